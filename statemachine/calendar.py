@@ -1,0 +1,92 @@
+"""Business days, settlement days and deadlines. Instants are UTC; dates are Chicago's."""
+
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
+
+import pendulum
+
+from statemachine.fields import FIRST_YEAR, LAST_YEAR, Value
+from statemachine.policy import Policy
+
+CHICAGO = pendulum.timezone("America/Chicago")
+TICK = timedelta(microseconds=1)
+_DAY = timedelta(days=1)
+
+
+def chicago_date(instant: datetime) -> date:
+    return instant.astimezone(CHICAGO).date()
+
+
+def at_hour(day: date, hour: int) -> datetime:
+    local = pendulum.datetime(day.year, day.month, day.day, hour, tz=CHICAGO)
+    return datetime.fromtimestamp(local.int_timestamp, UTC)
+
+
+def end_of(day: date) -> datetime:
+    return at_hour(day + _DAY, 0) - TICK
+
+
+def chicago_time(instant: datetime) -> str:
+    return instant.astimezone(CHICAGO).strftime("%Y-%m-%d %H:%M:%S %Z")
+
+
+def month_of(day: date) -> str:
+    return day.isoformat()[:7]
+
+
+def first_of(month: str) -> date:
+    return date.fromisoformat(f"{month}-01")
+
+
+@lru_cache(maxsize=256)
+def add_months(month: str, count: int) -> str:
+    year, index = divmod(int(month[:4]) * 12 + int(month[5:]) - 1 + count, 12)
+    return f"{year:04}-{index + 1:02}"
+
+
+class Calendar(Value):
+    exchange_closures: frozenset[date] = frozenset()
+    bank_closures: frozenset[date] = frozenset()
+
+    @classmethod
+    def published(cls) -> "Calendar":
+        """The closures that the `holidays` package knows. A new ledger records them for good."""
+        import holidays  # slow to load, and needed only here
+
+        def closures(market: str) -> frozenset[date]:
+            days = holidays.financial_holidays(market, years=range(FIRST_YEAR, LAST_YEAR + 2))
+            return frozenset(day for day in days if day.weekday() < 5)
+
+        return cls(closures("XNYS"), closures("XFED"))
+
+    def is_business_day(self, day: date) -> bool:
+        return day.weekday() < 5 and day not in self.exchange_closures
+
+    def counts_for_deadlines(self, day: date, policy: Policy) -> bool:
+        """Whether it is a settlement day, or a business day if the policy counts those."""
+        banks_open = policy.deadlines_count_business_days or day not in self.bank_closures
+        return banks_open and self.is_business_day(day)
+
+    def deadline(self, now: datetime, days: int, policy: Policy) -> datetime:
+        """The due hour, that many settlement days after today."""
+        day = chicago_date(now)
+        while days:
+            day += _DAY
+            days -= self.counts_for_deadlines(day, policy)
+        return at_hour(day, policy.due_hour)
+
+    def business_day_before(self, day: date) -> date:
+        while not self.is_business_day(day := day - _DAY):
+            pass
+        return day
+
+    def first_business_day(self, month: str) -> date:
+        day = first_of(month)
+        while not self.is_business_day(day):
+            day += _DAY
+        return day
+
+    def business_days(self, start: date, end: date) -> list[date]:
+        """From `start`, up to and not including `end`."""
+        days = (start + offset * _DAY for offset in range((end - start).days))
+        return [day for day in days if self.is_business_day(day)]

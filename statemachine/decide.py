@@ -1,0 +1,128 @@
+"""The one way in: a command and a time give events or a refusal.
+
+The server, previews, the back-test and the auditor's re-check all call `decide`.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+from typing import Any
+
+from statemachine import commands as c
+from statemachine import history
+from statemachine.calendar import TICK
+from statemachine.events import CallEvent, Event, Events
+from statemachine.evolve import evolve
+from statemachine.fields import Value
+from statemachine.refusals import Refusal, RefusedError
+from statemachine.rules import (
+    accounts,
+    administration,
+    calls,
+    collections,
+    family_issued,
+    increase,
+    members,
+    monitoring,
+    overrides,
+    sizing,
+)
+from statemachine.state import Due, Stamp, State
+from statemachine.values import Movement
+
+CLOCK = "(clock)"  # the principal of a deadline's entry
+HOST = "(host)"  # the principal of whoever has the data folder
+
+_RULES: dict[type[c.Command], Callable[[State, Any], Events]] = {
+    c.PutMembers: members.put_members,
+    c.OpenFund: sizing.open_fund,
+    c.SubmitStressReport: monitoring.submit_stress_report,
+    c.RecordDeposit: calls.record_deposit,
+    c.WithdrawMargin: calls.withdraw_margin,
+    c.SizeFund: sizing.size_fund,
+    c.RecordContribution: accounts.record_contribution,
+    c.WithdrawSurplus: accounts.withdraw_surplus,
+    c.SubmitPositions: family_issued.submit_positions,
+    c.ProposeOverride: overrides.propose,
+    c.ApproveOverride: overrides.approve,
+    c.RejectOverride: overrides.reject,
+    c.ReviewIncrease: increase.review_increase,
+    c.AddPrincipal: administration.add_principal,
+    c.RotateToken: administration.rotate_token,
+    c.RevokePrincipal: administration.revoke_principal,
+    c.AddClosure: administration.add_closure,
+    c.AdvanceClock: administration.advance_clock,
+    c.CreateLedger: administration.create_ledger,
+    c.RecoverAdmin: administration.recover_admin,
+    c.ReplaceSigningKey: administration.replace_signing_key,
+    c.PassDeadline: lambda _state, _command: iter(()),  # all its work is in `_consequences`
+}
+
+_WHEN_DUE: dict[Due, Callable[[State, str], Events]] = {
+    Due.CALL: calls.mark_overdue,
+    Due.COLLECTION: collections.mark_overdue,
+    Due.SIZING: sizing.mark_missed,
+    Due.FAMILY_ISSUED: family_issued.mark_overdue,
+}
+
+
+class Decision(Value):
+    events: Sequence[Event] = ()
+    refusal: Refusal | None = None
+    movements: Sequence[Movement] = ()
+
+
+def decide(state: State, command: c.Command, principal: str, now: datetime) -> Decision:
+    """Decide the next entry, and move the state past it. Roll back to make it a preview."""
+    assert now >= state.now
+    assert (next_deadline_time(state, now) or now) == now, "a deadline has not been handled"
+    begin_entry(state, principal, now)
+    savepoint = state.savepoint()
+    events: list[Event] = []
+    try:
+        for source in (_RULES[type(command)](state, command), _consequences(state)):
+            for event in source:
+                old = state.calls.get(event.call.call_id) if isinstance(event, CallEvent) else None
+                evolve(state, event)
+                history.record_event(state, event, old)
+                events.append(event)
+    except RefusedError as error:
+        state.roll_back(savepoint)
+        state.movements = []
+        history.record_refusal(state, command, error.refusal)
+        return Decision((), error.refusal, state.movements)
+    return Decision(events, None, state.movements)
+
+
+def fold(state: State, principal: str, time: datetime, events: Iterable[Event]) -> None:
+    """Move the state past a stored entry, deciding nothing."""
+    begin_entry(state, principal, time)
+    for event in events:
+        evolve(state, event)
+    state.keep()
+
+
+def begin_entry(state: State, principal: str, now: datetime) -> None:
+    state.stamps.put(0, Stamp(state.size, now, principal))
+    state.movements = []
+
+
+def next_deadline_time(state: State, now: datetime) -> datetime | None:
+    """When to decide a PassDeadline, if one must come before anything else at `now`."""
+    earliest = state.deadlines.earliest()
+    return earliest + TICK if earliest and earliest < now else None
+
+
+def time_of(state: State, command: c.Command, now: datetime) -> datetime:
+    """The time of a command's entry. On a simulated ledger, only AdvanceClock moves it."""
+    if state.head.simulated:
+        now = command.to_time if isinstance(command, c.AdvanceClock) else state.now
+    return max(now, state.now)
+
+
+def _consequences(state: State) -> Events:
+    """What any entry can bring about: items fall overdue, and the pending test gets its turn."""
+    if next_deadline_time(state, state.now):
+        for due, subject in sorted(k for k, time in state.deadlines.items() if time < state.now):
+            yield from _WHEN_DUE[due](state, subject)
+    if state.pending_draws:
+        yield from increase.run_pending_test(state)

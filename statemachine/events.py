@@ -1,0 +1,247 @@
+"""What has happened. proto/ledger/v1/entry.proto documents each field."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+
+from statemachine.calendar import Calendar
+from statemachine.commands import Proposal
+from statemachine.fields import Value
+from statemachine.policy import Policy
+from statemachine.values import (
+    Account,
+    Call,
+    ChargeLine,
+    Collection,
+    Draw,
+    Fund,
+    Instalment,
+    Member,
+    Notice,
+    OpeningBalance,
+    Principal,
+    Sizing,
+    StressDay,
+    Target,
+)
+
+
+class Event(Value):
+    pass
+
+
+Events = Iterator[Event]
+
+
+class LedgerCreated(Event):
+    origin: str
+    simulated: bool
+    policy: Policy
+    calendar: Calendar
+    verifier_key: str
+
+
+class SigningKeyReplaced(Event):
+    verifier_key: str
+
+
+class PrincipalChanged(Event):
+    principal: Principal
+
+
+class PolicyChanged(Event):
+    policy: Policy
+
+
+class ClosureAdded(Event):
+    date: date
+    banks_only: bool
+
+
+class MembersChanged(Event):
+    added: tuple[Member, ...]
+    updated: tuple[Member, ...]
+
+
+class FundOpened(Event):
+    fund: Fund
+    sizing: Sizing
+    opening_balances: tuple[OpeningBalance, ...]
+
+
+class StressReportRecorded(Event):
+    day: StressDay
+    monitored: bool = False
+    draws: tuple[Draw, ...] = ()
+    pending: tuple[Draw, ...] = ()
+
+
+class CallShare(Value):
+    member_id: str
+    total_risk_cents: int
+    net_capital_cents: int
+    committed_cents: int
+    share_cents: int
+    headroom_cents: int
+    called_cents: int
+
+
+class MarginCallEventDeclared(Event):
+    party_id: str
+    business_date: date
+    draw_cents: int
+    fund_cents: int
+    threshold_bps: int
+    base_amount_cents: int
+    committed_cents: int
+    exceedance_cents: int
+    cap_cents: int
+    cap_net_capital_bps: int
+    shares: tuple[CallShare, ...]
+
+
+class CallEvent(Event):
+    call: Call
+
+
+class CallIssued(CallEvent):
+    pass
+
+
+class DepositRecorded(CallEvent):
+    amount_cents: int
+    reference: str
+    received_time: datetime | None
+    late: bool
+
+
+class CallLocked(CallEvent):
+    pass
+
+
+class CallReleased(CallEvent):
+    pass
+
+
+class MarginWithdrawn(CallEvent):
+    amount_cents: int
+    reference: str
+
+
+class CallFellOverdue(CallEvent):
+    pass
+
+
+class CallCancelled(CallEvent):
+    pass
+
+
+class CallCut(CallEvent):
+    pass
+
+
+class DepositReversed(CallEvent):
+    amount_cents: int
+    reference: str
+    payment_position: int
+
+
+class NetDraw(Value):
+    party_id: str
+    draw_cents: int
+    barred_cents: int
+
+    @property
+    def net_cents(self) -> int:
+        return self.draw_cents - self.barred_cents
+
+
+class IncreaseTested(Event):
+    draws: tuple[NetDraw, ...]
+    fund_cents: int
+    threshold_bps: int
+    minimum_cents: int
+    multiple_bps: int
+    increase_cents: int
+
+
+class CollectionEvent(Event):
+    collection: Collection
+
+
+class FundIncreased(CollectionEvent):
+    targets: tuple[Target, ...]
+    fund: Fund
+
+
+class IncreaseReviewed(CollectionEvent):
+    pass
+
+
+class FundSized(CollectionEvent):
+    sizing: Sizing
+
+
+class SizingMissed(Event):
+    month: str
+
+
+class CollectionFellOverdue(CollectionEvent):
+    pass
+
+
+class CollectionCollected(CollectionEvent):
+    pass
+
+
+class CollectionLapsed(CollectionEvent):
+    pass
+
+
+class PeriodStarted(Event):
+    fund: Fund
+    collection_id: str
+
+
+class AccountEvent(Event):
+    member_id: str
+    account: Account
+    amount_cents: int
+    balance_cents: int
+    reference: str
+
+
+class ContributionRecorded(AccountEvent):
+    received_time: datetime | None
+    late: bool
+
+
+class ContributionReversed(AccountEvent):
+    payment_position: int
+
+
+class SurplusWithdrawn(AccountEvent):
+    pass
+
+
+class FamilyIssuedCharged(Event):
+    member_id: str
+    business_date: date
+    credit_rating: int
+    lines: tuple[ChargeLine, ...]
+    charge_cents: int
+    requirement_cents: int
+    instalments: tuple[Instalment, ...]
+
+
+class FamilyIssuedFellOverdue(Event):
+    member_id: str
+    shortfall_cents: int
+    instalments: tuple[Instalment, ...]
+
+
+class ProposalChanged(Event):
+    proposal: Proposal
+
+
+class NoticeIssued(Event):
+    notice: Notice

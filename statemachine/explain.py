@@ -1,0 +1,268 @@
+"""Each decision in words, from the figures that its events recorded and nothing else."""
+
+from collections.abc import Collection, Sequence
+from typing import TypeVar
+
+from statemachine import events as e
+from statemachine.calendar import chicago_time
+from statemachine.fields import Value
+from statemachine.money import WHOLE_BPS, dollars, percent, rate_of
+from statemachine.refusals import Refusal
+from statemachine.values import ProposalState, Sizing
+
+E = TypeVar("E", bound=e.Event)
+
+_ODD_CENTS = "Shares are rounded down, and the odd cents go to the largest remainders."
+_RULE_OF_REFUSAL = {
+    "RULE_608_BAR": (
+        "Margin paid on a call cannot be withdrawn until the next monthly resizing of the "
+        "clearing fund is fully collected (OCC Rule 608)."
+    ),
+    "INSUFFICIENT_BALANCE": "A withdrawal is all or nothing, and takes only money that is free.",
+    "MEMBER_OVERDUE": "A member that is late on a call or a collection can withdraw nothing.",
+    "OVERPAYMENT": "A payment cannot be more than what is unpaid on its call.",
+    "DUPLICATE_REFERENCE": "A bank reference is booked once.",
+}
+
+
+class Explanation(Value):
+    title: str
+    rule: str
+    steps: tuple[str, ...]
+
+
+def explain_call(
+    events: Sequence[e.Event], call_id: str, visible: Collection[str] | None = None
+) -> Explanation:
+    """`visible` names the members whose lines may be shown, if not all."""
+    call = next(x.call for x in _only(e.CallIssued, events) if x.call.call_id == call_id)
+    title = f"Call {call_id}: {dollars(call.amount_cents)}"
+    due = f"Issued at {chicago_time(call.issue_time)}, due at {chicago_time(call.due_time)}."
+    if call.raised_call_id:
+        # The committee's own words may name other members, so a member is not shown them.
+        approval = _approval(events) if visible is None else []
+        rule = (
+            "The Risk Committee can raise a margin call, past the 500/100 Limitation if it chooses."
+        )
+        added = f"It adds {dollars(call.amount_cents)} to call {call.raised_call_id}."
+        return Explanation(title, rule, (*approval, added, due))
+    event = next(
+        event
+        for event in _only(e.MarginCallEventDeclared, events)
+        if any(share.member_id == call.member_id for share in event.shares)
+    )
+    whole = _margin_call_event(event, visible)
+    return Explanation(title, whole.rule, (*whole.steps, due))
+
+
+def explain_collection(events: Sequence[e.Event], collection_id: str) -> list[Explanation]:
+    def opens(event: e.Event) -> bool:
+        opening = isinstance(event, e.FundSized | e.FundIncreased)
+        return opening and getattr(event, "collection").collection_id == collection_id  # noqa: B009
+
+    index = next(index for index, event in enumerate(events) if opens(event))
+    before = [*_only(e.ProposalChanged, events[:index]), *_only(e.IncreaseTested, events[:index])]
+    return explain_events([*before, events[index]])
+
+
+def explain_events(events: Sequence[e.Event]) -> list[Explanation]:
+    found = []
+    for event in events:
+        match event:
+            case e.MarginCallEventDeclared():
+                found.append(_margin_call_event(event, None))
+            case e.IncreaseTested():
+                found.append(_increase_test(event))
+            case e.FundIncreased():
+                found.append(_increase(event))
+            case e.FundSized():
+                due = f"The targets are due at {chicago_time(event.collection.due_time)}."
+                found.append(_sizing(event.collection.collection_id, event.sizing, due))
+            case e.FundOpened():
+                found.append(_sizing("The opening fund", event.sizing))
+            case e.FamilyIssuedCharged():
+                found.append(_family_issued(event))
+            case e.ProposalChanged(proposal) if proposal.state is ProposalState.APPROVED:
+                rule = "An override needs a reason, a proposer and a different approver."
+                found.append(Explanation(proposal.proposal_id, rule, tuple(_approval([event]))))
+    return found
+
+
+def explain_refusal(refusal: Refusal) -> Explanation:
+    rule = _RULE_OF_REFUSAL.get(
+        refusal.reason, "A refused command is recorded and changes nothing."
+    )
+    steps = [
+        f"{fact.name.removesuffix('_cents').replace('_', ' ').capitalize()}: "
+        f"{dollars(int(fact.value)) if fact.name.endswith('_cents') else fact.value}."
+        for fact in refusal.facts
+    ]
+    return Explanation(f"Refused: {refusal.reason}", rule, (*steps, refusal.message))
+
+
+def _only(kind: type[E], events: Sequence[e.Event]) -> list[E]:
+    return [event for event in events if isinstance(event, kind)]
+
+
+def _approval(events: Sequence[e.Event]) -> list[str]:
+    return [
+        f"Proposed by {event.proposal.proposer} and approved by {event.proposal.decider}. "
+        f"Reason: {event.proposal.reason}"
+        for event in _only(e.ProposalChanged, events)
+    ]
+
+
+def _margin_call_event(
+    event: e.MarginCallEventDeclared, visible: Collection[str] | None
+) -> Explanation:
+    threshold, exceedance = percent(event.threshold_bps), dollars(event.exceedance_cents)
+    cap, capital_rate = dollars(event.cap_cents), percent(event.cap_net_capital_bps)
+    rule = (
+        f"A Projected Draw of at least {threshold} of the clearing fund is a Margin Call Event. "
+        "The party is called for its exceedance above the Base Amount. Over a period no member is "
+        f"called for more than the lower of {cap} and {capital_rate} of its net capital (the "
+        "500/100 Limitation)."
+    )
+    steps = [
+        f"The Projected Draw of {event.party_id} on {event.business_date} is "
+        f"{dollars(event.draw_cents)}.",
+        f"Threshold = {threshold} of the fund of {dollars(event.fund_cents)} = "
+        f"{rate_of(event.fund_cents, event.threshold_bps)}. The draw reaches it.",
+        f"Exceedance = draw {dollars(event.draw_cents)} - Base Amount "
+        f"{dollars(event.base_amount_cents)} - already committed "
+        f"{dollars(event.committed_cents)} = {exceedance}.",
+    ]
+    if not event.shares:
+        steps.append("There is no exceedance, or no active member, so nobody is called.")
+    total_risk = sum(share.total_risk_cents for share in event.shares)
+    if len(event.shares) > 1:
+        steps.append(f"The group's total risk is {dollars(total_risk)}. {_ODD_CENTS}")
+    for line in event.shares:
+        if visible is not None and line.member_id not in visible:
+            continue
+        name, share = line.member_id, dollars(line.share_cents)
+        if len(event.shares) > 1:
+            part = f"x {dollars(line.total_risk_cents)} / {dollars(total_risk)}"
+            part = part if total_risk else f"/ {len(event.shares)} members"
+            steps.append(f"Share of {name} = {exceedance} {part} = {share}.")
+        cut = line.share_cents - line.called_cents
+        steps += [
+            f"Headroom of {name} = the lower of {cap} and {capital_rate} of net capital "
+            f"{dollars(line.net_capital_cents)}, less committed {dollars(line.committed_cents)}, "
+            f"and not below zero = {dollars(line.headroom_cents)}.",
+            f"Call on {name} = the lower of {share} and its headroom = "
+            f"{dollars(line.called_cents)}."
+            + (f" The cap cuts off {dollars(cut)}." if cut else ""),
+        ]
+    return Explanation(f"Margin Call Event: {event.party_id}", rule, tuple(steps))
+
+
+def _increase_test(event: e.IncreaseTested) -> Explanation:
+    threshold, multiple = percent(event.threshold_bps), percent(event.multiple_bps)
+    minimum, fund = dollars(event.minimum_cents), dollars(event.fund_cents)
+    rule = (
+        f"If a Projected Draw, net of the party's barred margin, is above {threshold} of the fund, "
+        f"the fund is increased by the greater of {minimum} and {multiple} of (net draw - fund)."
+    )
+    steps = [
+        f"Net draw of {line.party_id} = draw {dollars(line.draw_cents)} - barred "
+        f"{dollars(line.barred_cents)} = {dollars(line.net_cents)}."
+        for line in event.draws
+    ]
+    net = max(line.net_cents for line in event.draws)
+    above = net * WHOLE_BPS > event.fund_cents * event.threshold_bps
+    steps.append(
+        f"Threshold = {threshold} of the fund of {fund} = "
+        f"{rate_of(event.fund_cents, event.threshold_bps)}. The largest net draw, {dollars(net)}, "
+        + ("is above it." if above else "is not above it, so the fund stays as it is.")
+    )
+    if above:
+        excess = net - event.fund_cents
+        scaled = rate_of(excess, event.multiple_bps) if excess > 0 else "nothing"
+        steps += [
+            f"Net draw - fund = {dollars(net)} - {fund} = {dollars(excess)}.",
+            f"Increase = the greater of {minimum} and {multiple} of that ({scaled}), rounded up "
+            f"to the cent = {dollars(event.increase_cents)}.",
+        ]
+    return Explanation(f"The {threshold} test", rule, tuple(steps))
+
+
+def _increase(event: e.FundIncreased) -> Explanation:
+    collection, size = event.collection, event.fund.size_cents
+    amount, whole = dollars(collection.amount_cents), sum(t.weight_cents for t in event.targets)
+    rule = (
+        "An increase is split among active members by their shares of the period's variable "
+        "portion, and added to their requirements."
+    )
+    steps = [
+        f"Fund = {dollars(size - collection.amount_cents)} + {amount} = {dollars(size)}.",
+        f"It is due at {chicago_time(collection.due_time)}. {_ODD_CENTS}",
+    ]
+    for line in event.targets:
+        part = f"x {dollars(line.weight_cents)} / {dollars(whole)}"
+        steps.append(
+            f"{line.member_id}: {amount} {part if whole else f'/ {len(event.targets)} members'} = "
+            f"{dollars(line.share_cents)}, which takes its requirement from "
+            f"{dollars(line.target_cents - line.share_cents)} to {dollars(line.target_cents)}."
+        )
+    return Explanation(f"{collection.collection_id}: {amount}", rule, tuple(steps))
+
+
+def _sizing(name: str, sizing: Sizing, *closing: str) -> Explanation:
+    policy, targets, base = sizing.policy, sizing.targets, dollars(sizing.base_amount_cents)
+    rule = (
+        f"The Base Amount is the highest average peak exposure over {policy.average_days} "
+        f"consecutive business days in the {policy.lookback_months} preceding calendar months. "
+        "The fund is the Base Amount plus the prudential margin."
+    )
+    steps = [
+        f"Peak exposure on {day.business_date} = {dollars(day.peak_exposure_cents)} "
+        f"(entry {day.entry_position})."
+        for day in sizing.days
+    ]
+    if sizing.days:
+        total = dollars(sum(day.peak_exposure_cents for day in sizing.days))
+        steps.append(
+            f"Base Amount = {total} / {len(sizing.days)}, rounded up to the cent = {base}."
+        )
+    else:
+        steps.append(f"The Base Amount was given when the fund was opened: {base}.")
+    fixed, size = dollars(policy.fixed_contribution_cents), dollars(sizing.size_cents)
+    variable = dollars(sum(line.share_cents for line in targets))
+    risk = sum(line.total_risk_cents for line in targets)
+    interest, volume = sum(t.open_interest for t in targets), sum(t.volume for t in targets)
+    steps += [
+        f"Fund = {base} + prudential margin {dollars(policy.prudential_margin_cents)} = {size}.",
+        f"Variable portion = {size} - {len(targets)} members x {fixed} = {variable}.",
+        f"A member's weight = {percent(policy.total_risk_weight_bps)} x its total risk / "
+        f"{dollars(risk)} + {percent(policy.open_interest_weight_bps)} x its open interest / "
+        f"{interest:,} + {percent(policy.volume_weight_bps)} x its volume / {volume:,}, leaving "
+        f"out a measure whose total is zero. The variable portion is split by weight. {_ODD_CENTS}",
+    ]
+    steps += [
+        f"{line.member_id} (total risk {dollars(line.total_risk_cents)}, open interest "
+        f"{line.open_interest:,}, volume {line.volume:,}): {fixed} + share "
+        f"{dollars(line.share_cents)} = {dollars(line.target_cents)}."
+        for line in targets
+    ]
+    return Explanation(f"{name}, for {sizing.month}: {size}", rule, (*steps, *closing))
+
+
+def _family_issued(event: e.FamilyIssuedCharged) -> Explanation:
+    rule = (
+        "A Watch List member (rated 5, 6 or 7) is charged a share of each net long position in a "
+        "security that it or an affiliate issued. That position leaves the VaR portfolio."
+    )
+    steps = [f"{event.member_id} is rated {event.credit_rating}."]
+    steps += [
+        f"{line.security_id} ({line.asset_class.name.lower().replace('_', ' ')}, issued by "
+        f"{line.issuer_id}): {percent(line.rate_bps)} of {dollars(line.net_long_cents)}, rounded "
+        f"up to the cent = {dollars(line.charge_cents)}."
+        for line in event.lines
+    ]
+    charge = dollars(event.charge_cents)
+    steps.append(f"The charge is {charge}.")
+    if event.requirement_cents != event.charge_cents:
+        steps.append("This is a parallel run, so nothing is required.")
+    title = f"Family-issued charge of {event.member_id} for {event.business_date}: {charge}"
+    return Explanation(title, rule, tuple(steps))

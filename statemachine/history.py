@@ -1,0 +1,111 @@
+"""Members' history: the movements that an event makes, each with the balances that follow it."""
+
+from typing import Any
+
+from msgspec.structs import replace
+
+from statemachine import events as e
+from statemachine.commands import Command, WithdrawMargin, WithdrawSurplus
+from statemachine.refusals import Refusal
+from statemachine.state import State
+from statemachine.values import Account, Call, CallState, Movement, MovementKind
+
+_CASH, _BARRED, _RELEASED = Account.CASH, Account.BARRED_MARGIN, Account.RELEASED_MARGIN
+
+
+def record_event(state: State, event: e.Event, old_call: Call | None) -> None:
+    """Add the movements of an event that has just taken effect."""
+    if isinstance(event, e.CallEvent):
+        _record_call_event(state, event, old_call or event.call)
+    elif isinstance(event, e.AccountEvent):
+        _record_account_event(state, event)
+    elif isinstance(event, e.FundOpened):
+        for line in event.opening_balances:
+            kind = MovementKind.OPENING_BALANCE
+            _add(state, line.member_id, kind, line.amount_cents, _CASH, Account.CLEARING_FUND)
+    elif isinstance(event, e.FamilyIssuedCharged):
+        _add(state, event.member_id, MovementKind.FAMILY_ISSUED_CHARGE, event.charge_cents)
+    elif isinstance(event, e.FamilyIssuedFellOverdue):
+        _add(state, event.member_id, MovementKind.OVERDUE, event.shortfall_cents)
+
+
+def record_refusal(state: State, command: Command, refusal: Refusal) -> None:
+    if isinstance(command, WithdrawMargin | WithdrawSurplus) and command.member_id in state.members:
+        kind, details = MovementKind.REFUSED_WITHDRAWAL, {"reference": command.reference}
+        _add(state, command.member_id, kind, command.amount_cents, reason=refusal.reason, **details)
+
+
+def _record_call_event(state: State, event: e.CallEvent, old: Call) -> None:
+    call = event.call
+
+    def add(kind: MovementKind, cents: int, *accounts: Account, **details: Any) -> None:
+        details |= {"call_id": call.call_id, "call_state": call.state}
+        _add(state, call.member_id, kind, cents, *accounts, **details)
+
+    match event:
+        case e.DepositRecorded(_, cents, reference, received_time, late):
+            details: dict[str, Any] = {"received_time": received_time, "late": late}
+            add(MovementKind.DEPOSIT, cents, _CASH, _BARRED, reference=reference, **details)
+        case e.CallIssued():
+            add(MovementKind.CALL, call.amount_cents)
+        case e.CallLocked():
+            add(MovementKind.LOCK, call.paid_cents)
+        case e.CallReleased():
+            add(MovementKind.RELEASE, call.paid_cents, _BARRED, _RELEASED)
+        case e.MarginWithdrawn(_, cents, reference):
+            add(MovementKind.WITHDRAWAL, cents, _RELEASED, _CASH, reference=reference)
+        case e.CallFellOverdue():
+            add(MovementKind.OVERDUE, call.outstanding_cents)
+        case e.CallCancelled():
+            add(MovementKind.CANCELLATION, call.amount_cents)
+        case e.CallCut():
+            add(MovementKind.CUT, old.outstanding_cents)
+        case e.DepositReversed(_, cents, reference, position):
+            if old.state is CallState.RELEASED:
+                add(MovementKind.REOPENING, old.paid_cents, _RELEASED, _BARRED)
+                line = state.movements[-1]  # its balances are those from before the money leaves
+                barred, outstanding = line.barred_cents + cents, line.outstanding_cents - cents
+                line = replace(line, barred_cents=barred, outstanding_cents=outstanding)
+                state.movements[-1] = line
+            details = {"reference": reference, "payment_position": position}
+            add(MovementKind.REVERSAL, cents, _BARRED, _CASH, **details)
+
+
+def _record_account_event(state: State, event: e.AccountEvent) -> None:
+    details: dict[str, Any] = {"reference": event.reference}
+    kind, accounts = MovementKind.WITHDRAWAL, (event.account, _CASH)
+    if isinstance(event, e.ContributionRecorded):
+        kind, accounts = MovementKind.CONTRIBUTION, (_CASH, event.account)
+        details |= {"received_time": event.received_time, "late": event.late}
+    elif isinstance(event, e.ContributionReversed):
+        kind = MovementKind.REVERSAL
+        details["payment_position"] = event.payment_position
+    _add(state, event.member_id, kind, event.amount_cents, *accounts, **details)
+
+
+def _add(
+    state: State, member_id: str, kind: MovementKind, cents: int, *accounts: Account, **details: Any
+) -> None:
+    """`accounts` is the debit then the credit, or nothing if no money moves."""
+    stamp, margin = state.stamp, state.margins[member_id]
+    debit, credit = accounts or (None, None)
+    movement = Movement(
+        stamp.position,
+        len(state.movements),
+        stamp.time,
+        stamp.principal,
+        state.period,
+        member_id,
+        state.members[member_id].group_id,
+        margin.outstanding_cents,
+        margin.barred_cents,
+        margin.withdrawable_cents,
+        state.balance_cents(member_id),
+        state.balance_cents(member_id, Account.FAMILY_ISSUED),
+        kind,
+        cents,
+        debit,
+        credit,
+        **details,
+    )
+    state.movements.append(movement)

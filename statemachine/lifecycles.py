@@ -1,0 +1,84 @@
+"""The state machines of calls, collections and proposals. No state changes except through them."""
+
+from collections.abc import Sequence
+from enum import Enum
+from threading import Lock
+from types import SimpleNamespace
+from typing import Generic, TypeVar
+
+from transitions import Machine
+
+from statemachine.values import CallState, CollectionState, ProposalState
+
+S = TypeVar("S", bound=Enum)
+
+
+class Lifecycle(Generic[S]):
+    def __init__(self, initial: S, transitions: Sequence[tuple[S, str, S]]) -> None:
+        self.initial = initial
+        self.machine = Machine(
+            model=None,
+            states=type(initial),
+            initial=initial,
+            transitions=[[trigger, old.name, new.name] for old, trigger, new in transitions],
+            auto_transitions=False,
+        )
+        self._answers: dict[tuple[S, str], S] = {}
+        self._lock = Lock()  # a Machine is not thread-safe
+
+    def after(self, state: S, trigger: str) -> S:
+        """The state that the trigger leads to. An illegal step is a bug, and raises."""
+        # The machine has no conditions or callbacks, so each step need be run only once.
+        if (state, trigger) not in self._answers:
+            with self._lock:
+                model = SimpleNamespace()
+                self.machine.add_model(model, initial=state)
+                try:
+                    model.trigger(trigger)
+                finally:
+                    self.machine.remove_model(model)
+                self._answers[state, trigger] = model.state
+        return self._answers[state, trigger]
+
+    def diagram(self) -> str:
+        """The machine as a Mermaid state diagram."""
+        lines = ["stateDiagram-v2", f"[*] --> {self.initial.name}"]
+        for trigger, event in self.machine.events.items():
+            for steps in event.transitions.values():
+                label = trigger.replace("_", " ")
+                lines += [f"{step.source} --> {step.dest}: {label}" for step in steps]
+        return "\n    ".join(lines)
+
+
+CALL = Lifecycle(
+    CallState.CALLED,
+    [
+        (CallState.CALLED, "pay_part", CallState.CALLED),
+        (CallState.CALLED, "pay_in_full", CallState.DEPOSITED),
+        (CallState.DEPOSITED, "lock", CallState.WITHDRAWAL_LOCKED),
+        (CallState.WITHDRAWAL_LOCKED, "release", CallState.RELEASED),
+        (CallState.RELEASED, "withdraw_part", CallState.RELEASED),
+        (CallState.RELEASED, "withdraw_all", CallState.WITHDRAWN),
+        (CallState.CALLED, "cancel", CallState.CANCELLED),
+        (CallState.CALLED, "cut", CallState.DEPOSITED),
+        (CallState.CALLED, "reverse", CallState.CALLED),
+        (CallState.WITHDRAWAL_LOCKED, "reverse", CallState.CALLED),
+        (CallState.RELEASED, "reverse", CallState.CALLED),
+    ],
+)
+
+COLLECTION = Lifecycle(
+    CollectionState.OPEN,
+    [
+        (CollectionState.OPEN, "collect", CollectionState.COLLECTED),
+        (CollectionState.OPEN, "lapse", CollectionState.LAPSED),
+    ],
+)
+
+PROPOSAL = Lifecycle(
+    ProposalState.PENDING,
+    [
+        (ProposalState.PENDING, "approve", ProposalState.APPROVED),
+        (ProposalState.PENDING, "reject", ProposalState.REJECTED),
+    ],
+)

@@ -1,0 +1,67 @@
+"""Notices: issuing them, and putting them into words."""
+
+from datetime import datetime
+
+from statemachine.calendar import chicago_time
+from statemachine.events import NoticeIssued
+from statemachine.money import dollars
+from statemachine.state import State
+from statemachine.values import Notice, NoticeKind, Recipient
+
+COMMITTEE = Recipient.RISK_COMMITTEE
+
+_WORDING = {
+    NoticeKind.MARGIN_CALL: "Margin call {subject} for {amount} is due at {due}.",
+    NoticeKind.CALL_CAPPED: "The 500/100 Limitation cut {amount} from the call on {subject}.",
+    NoticeKind.NO_ACTIVE_MEMBER: (
+        "{subject} has an exceedance of {amount} and no active member to call."
+    ),
+    NoticeKind.CALL_OVERDUE: "Call {subject} was due at {due}, and {amount} is unpaid.",
+    NoticeKind.CALL_AMENDED: "An override changed call {subject}. {amount} is now unpaid.",
+    NoticeKind.MARGIN_RELEASED: "The {amount} deposited on call {subject} is released.",
+    NoticeKind.FUND_INCREASED: "{subject} increases the clearing fund by {amount}, due at {due}.",
+    NoticeKind.INCREASE_LAPSED: "{subject}, for {amount}, lapsed uncollected as the period ended.",
+    NoticeKind.FUND_SIZED: "{subject} sizes the clearing fund at {amount}, due at {due}.",
+    NoticeKind.SIZING_MISSED: "The first business day of {subject} ended without a sizing.",
+    NoticeKind.COLLECTION_OVERDUE: "{subject} was due at {due}, and {amount} is still short.",
+    NoticeKind.NEW_FUND_STRESSED: (
+        "The latest draw of {subject}, {amount}, reaches the call threshold of the new fund."
+    ),
+    NoticeKind.FAMILY_ISSUED_SHORTFALL: (
+        "The family-issued account of {subject} is {amount} short of a charge due at {due}."
+    ),
+    NoticeKind.FAMILY_ISSUED_OVERDUE: (
+        "The family-issued account of {subject} is {amount} short of what was due at {due}."
+    ),
+}
+_WORDING_FOR_MEMBERS = _WORDING | {
+    NoticeKind.FUND_INCREASED: (
+        "{subject} increases the clearing fund. Your requirement rises by {amount}, due at {due}."
+    ),
+    NoticeKind.FUND_SIZED: "{subject} sets your clearing fund target at {amount}, due at {due}.",
+}
+
+
+def notify(
+    state: State,
+    to: Recipient | str,
+    kind: NoticeKind,
+    subject: str,
+    amount_cents: int = 0,
+    due_time: datetime | None = None,
+) -> NoticeIssued:
+    """`to` is a member's id, the Risk Committee or the regulators."""
+    recipient, member_id = (Recipient.MEMBER, to) if isinstance(to, str) else (to, "")
+    number, position = state.head.notice_count + 1, state.stamp.position
+    return NoticeIssued(
+        Notice(
+            number, state.now, position, kind, recipient, member_id, subject, amount_cents, due_time
+        )
+    )
+
+
+def wording(notice: Notice) -> str:
+    sentences = _WORDING_FOR_MEMBERS if notice.recipient is Recipient.MEMBER else _WORDING
+    due = chicago_time(notice.due_time) if notice.due_time else ""
+    amount = dollars(notice.amount_cents)
+    return sentences[notice.kind].format(subject=notice.subject, amount=amount, due=due)

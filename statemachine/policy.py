@@ -1,0 +1,45 @@
+"""Every figure that the rules use, with its default and its range."""
+
+from typing import Annotated
+
+from statemachine.fields import Cents, InvalidFieldError, Value, between
+from statemachine.money import WHOLE_BPS, percent
+
+_MILLION_CENTS = 100_000_000
+
+Share = Annotated[int, between(0, WHOLE_BPS, percent)]
+Multiple = Annotated[int, between(0, 10 * WHOLE_BPS, percent)]
+Days = Annotated[int, between(1, 15)]
+
+
+class Policy(Value):
+    call_threshold_bps: Multiple = 7_500
+    cap_cents: Cents = 500 * _MILLION_CENTS
+    cap_net_capital_bps: Multiple = 10_000
+    call_due_minutes: Annotated[int, between(1, 1_440)] = 60
+    due_hour: Annotated[int, between(3, 23)] = 9  # clear of the hours that a clock change skips
+    deadlines_count_business_days: bool = False
+    increase_threshold_bps: Multiple = 9_000
+    increase_minimum_cents: Cents = 1_000 * _MILLION_CENTS
+    increase_multiple_bps: Multiple = 12_500
+    increase_due_days: Days = 2
+    average_days: Days = 5
+    lookback_months: Annotated[int, between(1, 36)] = 3
+    prudential_margin_cents: Cents = 1_800 * _MILLION_CENTS
+    fixed_contribution_cents: Cents = 15_000_000
+    total_risk_weight_bps: Share = 3_500
+    open_interest_weight_bps: Share = 5_000
+    volume_weight_bps: Share = 1_500
+    collection_due_days: Days = 5
+    rating_5_fixed_income_bps: Annotated[int, between(4_000, WHOLE_BPS, percent)] = 4_000
+    rating_5_equity_bps: Annotated[int, between(5_000, WHOLE_BPS, percent)] = 5_000
+    rating_6_7_fixed_income_bps: Annotated[int, between(8_000, WHOLE_BPS, percent)] = 8_000
+    rating_6_7_equity_bps: Annotated[int, between(10_000, WHOLE_BPS, percent)] = 10_000
+    family_issued_due_days: Days = 1
+    parallel_run: bool = False
+
+    def require_whole_weights(self) -> None:
+        total = self.total_risk_weight_bps + self.open_interest_weight_bps + self.volume_weight_bps
+        if total != WHOLE_BPS:
+            problem = f"has weights that add up to {percent(total)}, not 100%"
+            raise InvalidFieldError("policy", problem)

@@ -1,0 +1,61 @@
+"""Money into and out of a member's clearing fund and family-issued accounts."""
+
+from statemachine.commands import RecordContribution, WithdrawSurplus
+from statemachine.events import ContributionRecorded, ContributionReversed, Events, SurplusWithdrawn
+from statemachine.money import MAX_CENTS, dollars
+from statemachine.refusals import Reason, RefusedError
+from statemachine.rules import checks
+from statemachine.rules.collections import collect
+from statemachine.state import Payment, State
+from statemachine.values import Account
+
+MAX_BALANCE_CENTS = 100 * MAX_CENTS  # far inside 64 bits
+
+
+def record_contribution(state: State, command: RecordContribution) -> Events:
+    paid_time = checks.payment_time(state, command.received_time)
+    member_id, account = state.member(command.member_id).member_id, command.account
+    checks.require_new_reference(state, member_id, "", command.reference)
+    balance = state.balance_cents(member_id, account) + command.amount_cents
+    if balance > MAX_BALANCE_CENTS:
+        message = f"This would take the balance over the limit of {dollars(MAX_BALANCE_CENTS)}."
+        raise RefusedError(Reason.AMOUNT_TOO_LARGE, message)
+
+    if account is Account.FAMILY_ISSUED:
+        owed = [instalment.due_time for instalment in state.unpaid_instalments(member_id)]
+    else:
+        owed = [c.due_time for c in state.open_collections() if state.shortfall_cents(c, member_id)]
+    late = bool(owed) and paid_time > min(owed)
+    cents, reference = command.amount_cents, command.reference
+    yield ContributionRecorded(
+        member_id, account, cents, balance, reference, command.received_time, late
+    )
+    if owed and account is Account.CLEARING_FUND:
+        yield from collect(state)
+
+
+def withdraw_surplus(state: State, command: WithdrawSurplus, approved: bool = False) -> Events:
+    member, account, cents = state.member(command.member_id), command.account, command.amount_cents
+    balance = state.balance_cents(member.member_id, account)
+    required = state.requirement_cents(member.member_id, account)
+    if cents > balance - required:
+        raise RefusedError(
+            Reason.INSUFFICIENT_BALANCE,
+            f"{member.member_id} asked for {dollars(cents)}. Its balance is {dollars(balance)} and "
+            f"its requirement {dollars(required)}, so it can withdraw "
+            f"{dollars(max(0, balance - required))}.",
+            amount_cents=cents,
+            balance_cents=balance,
+            requirement_cents=required,
+        )
+    if account is Account.CLEARING_FUND:
+        checks.require_not_overdue(state, member.member_id)
+    checks.require_payable(member, approved)
+    yield SurplusWithdrawn(member.member_id, account, cents, balance - cents, command.reference)
+
+
+def reverse_contribution(state: State, position: int, payment: Payment) -> Events:
+    """The balance can go below zero: the member then owes what it was wrongly paid."""
+    member_id, account, cents = payment.member_id, payment.account, payment.amount_cents
+    balance = state.balance_cents(member_id, account) - cents
+    yield ContributionReversed(member_id, account, cents, balance, payment.reference, position)

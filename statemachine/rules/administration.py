@@ -1,0 +1,102 @@
+"""The ledger itself: its creation, its principals, its calendar and its clock."""
+
+from datetime import datetime
+
+from msgspec.structs import replace
+
+from statemachine import commands as c
+from statemachine import events as e
+from statemachine.calendar import chicago_time
+from statemachine.refusals import Reason, RefusedError, invalid
+from statemachine.state import State
+from statemachine.values import Principal, Role
+
+FIRST_PRINCIPAL = "admin"
+
+
+def create_ledger(state: State, command: c.CreateLedger) -> e.Events:
+    assert state.stamp.position == 0
+    yield e.LedgerCreated(
+        command.origin, command.simulated, command.policy, command.calendar, command.verifier_key
+    )
+    yield e.PrincipalChanged(Principal(FIRST_PRINCIPAL, tuple(Role), (), command.token_hash))
+
+
+def replace_signing_key(_: State, command: c.ReplaceSigningKey) -> e.Events:
+    yield e.SigningKeyReplaced(command.verifier_key)
+
+
+def add_principal(state: State, command: c.AddPrincipal) -> e.Events:
+    if command.name in state.principals:
+        message = f"The name {command.name} is taken, and a name is never used twice."
+        raise RefusedError(Reason.PRINCIPAL_EXISTS, message, name=command.name)
+    for member_id in command.member_ids:
+        state.member(member_id)
+    _require_usable_token(state, command.token_hash, command.expire_time)
+    roles, member_ids = tuple(sorted(set(command.roles))), tuple(sorted(set(command.member_ids)))
+    yield e.PrincipalChanged(
+        Principal(command.name, roles, member_ids, command.token_hash, command.expire_time)
+    )
+
+
+def rotate_token(state: State, command: c.RotateToken) -> e.Events:
+    principal = _principal(state, command.name)
+    expire_time = command.expire_time or principal.expire_time
+    _require_usable_token(state, command.token_hash, expire_time)
+    yield e.PrincipalChanged(
+        replace(principal, token_hash=command.token_hash, expire_time=expire_time)
+    )
+
+
+def revoke_principal(state: State, command: c.RevokePrincipal) -> e.Events:
+    yield e.PrincipalChanged(replace(_principal(state, command.name), revoked=True))
+    if not any(Role.ADMIN in p.roles and is_valid(p, state.now) for p in state.principals.values()):
+        message = f"{command.name} is the last admin. Add another first."
+        raise RefusedError(Reason.LAST_ADMIN, message)
+
+
+def recover_admin(state: State, command: c.RecoverAdmin) -> e.Events:
+    """A first principal that was revoked comes back with the admin role alone."""
+    old = state.principals[FIRST_PRINCIPAL]
+    roles = (Role.ADMIN,) if old.revoked else old.roles
+    yield e.PrincipalChanged(Principal(FIRST_PRINCIPAL, roles, (), command.token_hash))
+
+
+def is_valid(principal: Principal, now: datetime) -> bool:
+    return not principal.revoked and not (principal.expire_time and principal.expire_time <= now)
+
+
+def add_closure(state: State, command: c.AddClosure) -> e.Events:
+    day = command.date
+    if not state.calendar.is_business_day(day):
+        message = f"The NYSE is already closed on {day}."
+        raise RefusedError(Reason.NOT_A_BUSINESS_DAY, message, business_date=day)
+    if day in state.days and not command.banks_only:
+        message = f"{day} has a stress report, which closing the day would drop from sizing."
+        raise RefusedError(Reason.DAY_HAS_REPORT, message, business_date=day)
+    yield e.ClosureAdded(day, command.banks_only)
+
+
+def advance_clock(state: State, command: c.AdvanceClock) -> e.Events:
+    """The entry's own time is what moves the clock: see `decide.time_of`."""
+    if not state.head.simulated:
+        message = "This ledger is live, and a live ledger's clock cannot be set."
+        raise RefusedError(Reason.CLOCK_NOT_SIMULATED, message)
+    if command.to_time < state.now:
+        raise invalid("to_time", f"must not be before now, {chicago_time(state.now)}")
+    yield from ()
+
+
+def _principal(state: State, name: str) -> Principal:
+    principal = state.principals.get(name)
+    if not principal or principal.revoked:
+        message = f"There is no principal {name}, or it has been revoked."
+        raise RefusedError(Reason.UNKNOWN_PRINCIPAL, message, name=name)
+    return principal
+
+
+def _require_usable_token(state: State, token_hash: bytes, expire_time: datetime | None) -> None:
+    if token_hash in state.tokens:
+        raise invalid("token_hash", "has been used before")
+    if expire_time and expire_time <= state.now:
+        raise invalid("expire_time", f"must be after now, {chicago_time(state.now)}")

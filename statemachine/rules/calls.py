@@ -1,0 +1,171 @@
+"""The life of a margin call: issue, deposit, the Rule 608 bar, release and withdrawal."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from msgspec.structs import replace
+
+from statemachine import events as e
+from statemachine.calendar import add_months
+from statemachine.commands import CancelCall, CutCall, RaiseCall, RecordDeposit, WithdrawMargin
+from statemachine.lifecycles import CALL
+from statemachine.money import dollars
+from statemachine.notices import COMMITTEE, notify
+from statemachine.refusals import Reason, RefusedError
+from statemachine.rules import checks
+from statemachine.state import Payment, State, call_id_of
+from statemachine.values import Call, CallState, NoticeKind
+
+
+def _after(call: Call, trigger: str, **changes: Any) -> Call:
+    state = CALL.after(call.state, trigger)
+    return replace(call, state=state, overdue=call.overdue and state is CallState.CALLED, **changes)
+
+
+def issue_call(
+    state: State, member_id: str, cents: int, due_time: datetime | None, raised_call_id: str = ""
+) -> e.Events:
+    if not due_time:
+        if state.calendar.counts_for_deadlines(state.today, state.policy):
+            due_time = state.now + timedelta(minutes=state.policy.call_due_minutes)
+        else:
+            due_time = state.deadline_in(1)
+    call = Call(
+        call_id=call_id_of(member_id, state.margins[member_id].call_count + 1),
+        member_id=member_id,
+        state=CALL.initial,
+        amount_cents=cents,
+        issue_time=state.now,
+        due_time=due_time,
+        period=state.period,
+        entry_position=state.stamp.position,
+        raised_call_id=raised_call_id,
+    )
+    yield e.CallIssued(call)
+    yield notify(state, member_id, NoticeKind.MARGIN_CALL, call.call_id, cents, due_time)
+
+
+def record_deposit(state: State, command: RecordDeposit) -> e.Events:
+    paid_time = checks.payment_time(state, command.received_time)
+    call, cents = _open_call(state, command.call_id), command.amount_cents
+    checks.require_new_reference(state, call.member_id, call.call_id, command.reference)
+    unpaid = call.outstanding_cents
+    if cents > unpaid:
+        message = (
+            f"{dollars(cents)} is more than the {dollars(unpaid)} unpaid on {call.call_id}. "
+            "Book only what is unpaid."
+        )
+        raise RefusedError(Reason.OVERPAYMENT, message, amount_cents=cents, unpaid_cents=unpaid)
+    trigger = "pay_in_full" if cents == unpaid else "pay_part"
+    call = _after(call, trigger, paid_cents=call.paid_cents + cents)
+    late = paid_time > call.due_time
+    yield e.DepositRecorded(call, cents, command.reference, command.received_time, late)
+    if call.state is CallState.DEPOSITED:
+        yield e.CallLocked(_after(call, "lock"))
+
+
+def release_locked_calls(state: State) -> e.Events:
+    """The only way out of the Rule 608 bar. Only the monthly collection calls it."""
+    for call in [c for c in state.calls.values() if c.state is CallState.WITHDRAWAL_LOCKED]:
+        yield e.CallReleased(_after(call, "release"))
+        kind = NoticeKind.MARGIN_RELEASED
+        yield notify(state, call.member_id, kind, call.call_id, call.paid_cents)
+
+
+def withdraw_margin(state: State, command: WithdrawMargin, approved: bool = False) -> e.Events:
+    member, wanted = state.member(command.member_id), command.amount_cents
+    _require_released(state, member.member_id, wanted)
+    checks.require_not_overdue(state, member.member_id)
+    checks.require_payable(member, approved)
+    number = state.margins[member.member_id].spent_count
+    while wanted:
+        number += 1
+        call = state.calls[call_id_of(member.member_id, number)]
+        if cents := min(wanted, call.withdrawable_cents):
+            trigger = "withdraw_all" if cents == call.withdrawable_cents else "withdraw_part"
+            call = _after(call, trigger, withdrawn_cents=call.withdrawn_cents + cents)
+            yield e.MarginWithdrawn(call, cents, command.reference)
+            wanted -= cents
+
+
+def _require_released(state: State, member_id: str, wanted: int) -> None:
+    margin = state.margins[member_id]
+    free, barred = margin.withdrawable_cents, margin.barred_cents
+    if wanted <= free:
+        return
+    facts = {"amount_cents": wanted, "withdrawable_cents": free, "barred_cents": barred}
+    message = f"{member_id} asked for {dollars(wanted)} and can withdraw {dollars(free)}. "
+    if wanted > free + barred:
+        message += f"Even with its {dollars(barred)} of barred margin, it does not hold that much."
+        raise RefusedError(Reason.INSUFFICIENT_BALANCE, message, **facts)
+    monthly = state.open_monthly()
+    month = (
+        monthly.month if monthly else max(add_months(state.fund.month, 1), f"{state.today:%Y-%m}")
+    )
+    which = monthly.collection_id if monthly else "not yet sized"
+    message += (
+        f"Rule 608 bars {dollars(barred)} until the monthly collection for {month} ({which}) "
+        "is fully collected."
+    )
+    raise RefusedError(Reason.RULE_608_BAR, message, month=month, **facts)
+
+
+def mark_overdue(state: State, call_id: str) -> e.Events:
+    call = replace(state.calls[call_id], overdue=True)
+    yield e.CallFellOverdue(call)
+    for to in (call.member_id, COMMITTEE):
+        kind = NoticeKind.CALL_OVERDUE
+        yield notify(state, to, kind, call_id, call.outstanding_cents, call.due_time)
+
+
+def raise_call(state: State, override: RaiseCall) -> e.Events:
+    call = state.call(override.call_id)
+    if not state.members[call.member_id].active:
+        message = f"{call.member_id} is inactive, and an inactive member is not called."
+        raise RefusedError(Reason.MEMBER_INACTIVE, message, member_id=call.member_id)
+    yield from issue_call(state, call.member_id, override.amount_cents, None, call.call_id)
+
+
+def cancel_call(state: State, override: CancelCall) -> e.Events:
+    call = _open_call(state, override.call_id)
+    if call.paid_cents:
+        message = f"{dollars(call.paid_cents)} is paid on {call.call_id}. Cut the call instead."
+        raise RefusedError(Reason.CALL_PART_PAID, message, paid_cents=call.paid_cents)
+    yield e.CallCancelled(_after(call, "cancel"))
+    yield notify(state, call.member_id, NoticeKind.CALL_AMENDED, call.call_id)
+
+
+def cut_call(state: State, override: CutCall) -> e.Events:
+    call = _open_call(state, override.call_id)
+    if not call.paid_cents:
+        message = f"Nothing is paid on {call.call_id}. Cancel the call instead."
+        raise RefusedError(Reason.CALL_UNPAID, message)
+    call = _after(call, "cut", amount_cents=call.paid_cents)
+    yield e.CallCut(call)
+    yield e.CallLocked(_after(call, "lock"))
+    yield notify(state, call.member_id, NoticeKind.CALL_AMENDED, call.call_id)
+
+
+def reverse_deposit(state: State, position: int, payment: Payment) -> e.Events:
+    call = state.calls[payment.call_id]
+    if call.withdrawn_cents:
+        message = (
+            f"{dollars(call.withdrawn_cents)} of {call.call_id} has been withdrawn, so its "
+            "payments can no longer be reversed. Raise the call to recover the money."
+        )
+        raise RefusedError(Reason.ALREADY_WITHDRAWN, message, withdrawn_cents=call.withdrawn_cents)
+    call = _after(call, "reverse", paid_cents=call.paid_cents - payment.amount_cents)
+    yield e.DepositReversed(call, payment.amount_cents, payment.reference, position)
+    kind = NoticeKind.CALL_AMENDED
+    yield notify(state, call.member_id, kind, call.call_id, call.outstanding_cents, call.due_time)
+
+
+def _open_call(state: State, call_id: str) -> Call:
+    call = state.call(call_id)
+    if call.state is not CallState.CALLED:
+        message = (
+            f"{call_id} is {call.state.name}, with {dollars(call.paid_cents)} paid of "
+            f"{dollars(call.amount_cents)}. Only a call that is CALLED takes this."
+        )
+        raise RefusedError(Reason.CALL_NOT_OPEN, message, call_id=call_id, state=call.state.name)
+    return call

@@ -1,0 +1,63 @@
+"""Refusals that several rules share."""
+
+from datetime import date, datetime
+
+from statemachine.calendar import chicago_time
+from statemachine.money import dollars
+from statemachine.refusals import Reason, RefusedError, invalid
+from statemachine.state import State
+from statemachine.values import Member
+
+
+def require_reportable(state: State, day: date) -> None:
+    if day > state.today:
+        message = f"{day} is in the future: today is {state.today} in Chicago."
+        raise RefusedError(Reason.FUTURE_DATE, message, business_date=day, today=state.today)
+    if not state.calendar.is_business_day(day):
+        message = f"The NYSE is closed on {day}, so that date takes no report."
+        raise RefusedError(Reason.NOT_A_BUSINESS_DAY, message, business_date=day)
+
+
+def payment_time(state: State, received_time: datetime | None) -> datetime:
+    """The instant by which a payment is judged on time or late."""
+    if received_time and received_time > state.now:
+        raise invalid("received_time", f"must not be after now, {chicago_time(state.now)}")
+    return received_time or state.now
+
+
+def require_new_reference(state: State, member_id: str, call_id: str, reference: str) -> None:
+    position = state.references.get((member_id, call_id, reference))
+    if position is not None:
+        booked = state.payments[position].amount_cents
+        raise RefusedError(
+            Reason.DUPLICATE_REFERENCE,
+            f"This bank reference is already booked for {call_id or member_id}: {dollars(booked)} "
+            f"in entry {position}. Do not book it again. If that entry is wrong, reverse it first.",
+            payment_position=position,
+            booked_cents=booked,
+        )
+
+
+def require_not_overdue(state: State, member_id: str) -> None:
+    late = [
+        f"{dollars(state.shortfall_cents(collection, member_id))} in {collection.collection_id}"
+        for collection in state.overdue_collections(member_id)[:5]
+    ]
+    if count := state.margins[member_id].overdue_count:
+        late.insert(0, "a margin call" if count == 1 else f"{count} margin calls")
+    if late:
+        message = f"{member_id} is overdue on {' and '.join(late)}. It can withdraw once it pays."
+        raise RefusedError(Reason.MEMBER_OVERDUE, message, member_id=member_id)
+
+
+def require_approval_if(needed: bool, approved: bool, why: str) -> None:
+    """An override is for what needs one, and nothing else: the approver has no wider right."""
+    if needed and not approved:
+        raise RefusedError(Reason.APPROVAL_REQUIRED, f"{why} Propose this as an override.")
+    if approved and not needed:
+        message = "This needs no override. Send it as an ordinary command."
+        raise RefusedError(Reason.APPROVAL_NOT_NEEDED, message)
+
+
+def require_payable(member: Member, approved: bool) -> None:
+    require_approval_if(not member.active, approved, f"{member.member_id} is inactive.")

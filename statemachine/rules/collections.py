@@ -1,0 +1,74 @@
+"""Collections: when they are collected, and the end of the period that the monthly one brings."""
+
+from datetime import datetime
+
+from msgspec.structs import replace
+
+from statemachine import events as e
+from statemachine.lifecycles import COLLECTION
+from statemachine.money import WHOLE_BPS
+from statemachine.notices import COMMITTEE, notify
+from statemachine.rules.calls import release_locked_calls
+from statemachine.state import State
+from statemachine.values import Collection, CollectionKind, Fund, NoticeKind
+
+
+def new_collection(
+    state: State, kind: CollectionKind, amount_cents: int, due_time: datetime
+) -> Collection:
+    return Collection(
+        collection_id=f"{kind.name}-{len(state.collections) + 1}",
+        kind=kind,
+        state=COLLECTION.initial,
+        amount_cents=amount_cents,
+        issue_time=state.now,
+        due_time=due_time,
+        period=state.period,
+        entry_position=state.stamp.position,
+    )
+
+
+def _after(collection: Collection, trigger: str) -> Collection:
+    return replace(collection, state=COLLECTION.after(collection.state, trigger), overdue=False)
+
+
+def lapse(collection: Collection) -> e.CollectionLapsed:
+    return e.CollectionLapsed(_after(collection, "lapse"))
+
+
+def collect(state: State) -> e.Events:
+    """Close every open collection in which all members have reached their targets."""
+    for collection in sorted(state.open_collections(), key=lambda c: -c.kind):  # increases first
+        targets = state.targets[collection.collection_id]
+        if all(state.balance_cents(key) >= line.target_cents for key, line in targets.items()):
+            yield e.CollectionCollected(_after(collection, "collect"))
+            if collection.kind is CollectionKind.MONTHLY:
+                yield from _end_period(state, collection)
+
+
+def _end_period(state: State, monthly: Collection) -> e.Events:
+    yield from release_locked_calls(state)
+    for increase in state.open_collections():
+        yield lapse(increase)
+        kind = NoticeKind.INCREASE_LAPSED
+        yield notify(state, COMMITTEE, kind, increase.collection_id, increase.amount_cents)
+
+    size_cents = monthly.amount_cents
+    fund = Fund(size_cents, monthly.base_amount_cents, state.period + 1, monthly.month, state.now)
+    yield e.PeriodStarted(fund, monthly.collection_id)
+
+    latest = state.days[max(state.days)]
+    if latest.largest_draw_cents * WHOLE_BPS >= size_cents * state.policy.call_threshold_bps:
+        kind = NoticeKind.NEW_FUND_STRESSED
+        yield notify(state, COMMITTEE, kind, latest.largest_party_id, latest.largest_draw_cents)
+
+
+def mark_overdue(state: State, collection_id: str) -> e.Events:
+    collection = replace(state.collections[collection_id], overdue=True)
+    yield e.CollectionFellOverdue(collection)
+    kind, due_time = NoticeKind.COLLECTION_OVERDUE, collection.due_time
+    short = {key: state.shortfall_cents(collection, key) for key in state.targets[collection_id]}
+    yield notify(state, COMMITTEE, kind, collection_id, sum(short.values()), due_time)
+    for member_id, cents in short.items():
+        if cents:
+            yield notify(state, member_id, kind, collection_id, cents, due_time)

@@ -1,0 +1,141 @@
+"""Opening the fund, the monthly sizing, and each member's share."""
+
+from collections.abc import Sequence
+from datetime import date
+from math import prod
+
+from msgspec.structs import replace
+
+from statemachine.calendar import add_months, first_of, month_of
+from statemachine.commands import OpenFund, SizeFund
+from statemachine.events import Events, FundOpened, FundSized, SizingMissed
+from statemachine.money import divide_up, dollars, split
+from statemachine.notices import COMMITTEE, notify
+from statemachine.refusals import Reason, RefusedError
+from statemachine.rules.collections import collect, lapse, new_collection
+from statemachine.state import State
+from statemachine.values import (
+    CollectionKind,
+    Fund,
+    NoticeKind,
+    OpeningBalance,
+    Sizing,
+    StressDay,
+    Target,
+)
+
+
+def open_fund(state: State, command: OpenFund) -> Events:
+    if state.head.fund:
+        message = f"The fund is already open, at {dollars(state.fund.size_cents)}."
+        raise RefusedError(Reason.FUND_ALREADY_OPEN, message, size_cents=state.fund.size_cents)
+    for line in command.opening_balances:
+        state.member(line.member_id)
+    sizing = _allocate(state, month_of(state.today), command.base_amount_cents, ())
+    balances = command.opening_balances or tuple(
+        OpeningBalance(target.member_id, target.target_cents) for target in sizing.targets
+    )
+    fund = Fund(sizing.size_cents, sizing.base_amount_cents, 1, sizing.month, state.now)
+    yield FundOpened(fund, sizing, balances)
+
+
+def size_fund(state: State, command: SizeFund) -> Events:
+    month, fund = command.month, state.fund
+    first_day = state.calendar.first_business_day(month)
+    if month != month_of(state.today) or state.today < first_day:
+        message = (
+            f"{month} can be sized from {first_day} to the end of that month, and today is "
+            f"{state.today}. A sizing can be previewed at any time."
+        )
+        raise RefusedError(Reason.SIZING_NOT_DUE, message, first_date=first_day, today=state.today)
+    if month == fund.month:
+        message = f"The sizing for {month} is already in force."
+        raise RefusedError(Reason.ALREADY_SIZED, message, month=month)
+    if missing := missing_dates(state, month):
+        raise _incomplete(missing)
+
+    sizing = preview(state, month)
+    due_time = state.deadline_in(state.policy.collection_due_days)
+    if replaced := state.open_monthly():
+        yield lapse(replaced)
+        due_time = replaced.due_time if replaced.month == month else due_time
+    collection = new_collection(state, CollectionKind.MONTHLY, sizing.size_cents, due_time)
+    collection = replace(collection, month=month, base_amount_cents=sizing.base_amount_cents)
+    yield FundSized(collection, sizing)
+
+    kind, subject = NoticeKind.FUND_SIZED, collection.collection_id
+    yield notify(state, COMMITTEE, kind, subject, sizing.size_cents, due_time)
+    for target in sizing.targets:
+        yield notify(state, target.member_id, kind, subject, target.target_cents, due_time)
+    yield from collect(state)
+
+
+def preview(state: State, month: str) -> Sizing:
+    """The sizing that the reports so far give: the highest average of consecutive days."""
+    length = state.policy.average_days
+    days = [state.days.get(day) for day in _lookback(state, month)]
+    runs = (tuple(filter(None, days[start : start + length])) for start in range(len(days)))
+    best = max((run for run in runs if len(run) == length), key=_exposure, default=None)
+    if not best:
+        raise _incomplete(missing_dates(state, month))
+    return _allocate(state, month, divide_up(_exposure(best), length), best)
+
+
+def missing_dates(state: State, month: str) -> list[date]:
+    return [day for day in _lookback(state, month) if day not in state.days]
+
+
+def mark_missed(state: State, _: str) -> Events:
+    month = state.head.watched_month
+    yield SizingMissed(month)
+    yield notify(state, COMMITTEE, NoticeKind.SIZING_MISSED, month)
+
+
+def _lookback(state: State, month: str) -> list[date]:
+    start = first_of(add_months(month, -state.policy.lookback_months))
+    return state.calendar.business_days(start, first_of(month))
+
+
+def _exposure(days: Sequence[StressDay]) -> int:
+    return sum(day.peak_exposure_cents for day in days)
+
+
+def _incomplete(missing: list[date]) -> RefusedError:
+    shown = ", ".join(map(str, missing[:70])) + (", ..." if len(missing) > 70 else "")
+    message = f"Submit the stress reports that the look-back lacks ({len(missing)}): {shown}."
+    return RefusedError(Reason.STRESS_HISTORY_INCOMPLETE, message, missing_count=len(missing))
+
+
+def _allocate(state: State, month: str, base_cents: int, days: tuple[StressDay, ...]) -> Sizing:
+    policy, members = state.policy, state.active_members()
+    if not members:
+        message = "The fund has no active member to share it. Add or activate members first."
+        raise RefusedError(Reason.NO_ACTIVE_MEMBERS, message)
+    size_cents = base_cents + policy.prudential_margin_cents
+    fixed_cents = policy.fixed_contribution_cents * len(members)
+    if fixed_cents > size_cents:
+        message = (
+            f"The fixed contributions, {dollars(fixed_cents)}, are more than the whole fund, "
+            f"{dollars(size_cents)}. Lower the fixed contribution in the policy."
+        )
+        raise RefusedError(Reason.FUND_TOO_SMALL, message, size_cents=size_cents)
+
+    measures = {m.member_id: (m.total_risk_cents, m.open_interest, m.volume) for m in members}
+    rates = (
+        policy.total_risk_weight_bps,
+        policy.open_interest_weight_bps,
+        policy.volume_weight_bps,
+    )
+    # Over a common denominator the blended weights are whole numbers, and so exact. A measure that
+    # is zero for everyone adds nothing, whatever stands in for its total.
+    totals = [sum(column) or 1 for column in zip(*measures.values(), strict=True)]
+    scales = [rate * prod(totals) // total for rate, total in zip(rates, totals, strict=True)]
+    weights = {
+        key: sum(value * scale for value, scale in zip(values, scales, strict=True))
+        for key, values in measures.items()
+    }
+    targets = tuple(
+        Target(key, policy.fixed_contribution_cents + share, share, *measures[key])
+        for key, share in split(size_cents - fixed_cents, weights).items()
+    )
+    return Sizing(month, days, base_cents, size_cents, targets, policy)

@@ -1,0 +1,267 @@
+"""The things that the ledger keeps. proto/ledger/v1/values.proto documents each field."""
+
+from datetime import date, datetime
+from enum import IntEnum
+
+from statemachine.fields import Cents, Code, Id, SignedCents, Value
+from statemachine.policy import Policy
+
+
+class CallState(IntEnum):
+    CALLED = 1
+    DEPOSITED = 2
+    WITHDRAWAL_LOCKED = 3
+    RELEASED = 4
+    WITHDRAWN = 5
+    CANCELLED = 6
+
+
+class CollectionKind(IntEnum):
+    MONTHLY = 1
+    INCREASE = 2
+
+
+class CollectionState(IntEnum):
+    OPEN = 1
+    COLLECTED = 2
+    LAPSED = 3
+
+
+class ProposalState(IntEnum):
+    PENDING = 1
+    APPROVED = 2
+    REJECTED = 3
+
+
+class Account(IntEnum):
+    CLEARING_FUND = 1
+    FAMILY_ISSUED = 2
+    BARRED_MARGIN = 3
+    RELEASED_MARGIN = 4
+    CASH = 5
+
+
+class AssetClass(IntEnum):
+    EQUITY = 1
+    FIXED_INCOME = 2
+
+
+class Recipient(IntEnum):
+    MEMBER = 1
+    RISK_COMMITTEE = 2
+    REGULATORS = 3
+
+
+class NoticeKind(IntEnum):
+    MARGIN_CALL = 1
+    CALL_CAPPED = 2
+    NO_ACTIVE_MEMBER = 3
+    CALL_OVERDUE = 4
+    CALL_AMENDED = 5
+    MARGIN_RELEASED = 6
+    FUND_INCREASED = 7
+    INCREASE_LAPSED = 8
+    FUND_SIZED = 9
+    SIZING_MISSED = 10
+    COLLECTION_OVERDUE = 11
+    NEW_FUND_STRESSED = 12
+    FAMILY_ISSUED_SHORTFALL = 13
+    FAMILY_ISSUED_OVERDUE = 14
+
+
+class Role(IntEnum):
+    TREASURY = 1
+    MEMBER = 2
+    RISK = 3
+    COMMITTEE = 4
+    AUDITOR = 5
+    ADMIN = 6
+
+
+class MovementKind(IntEnum):
+    CALL = 1
+    DEPOSIT = 2
+    LOCK = 3
+    RELEASE = 4
+    WITHDRAWAL = 5
+    REFUSED_WITHDRAWAL = 6
+    OVERDUE = 7
+    CANCELLATION = 8
+    CUT = 9
+    REVERSAL = 10
+    REOPENING = 11
+    OPENING_BALANCE = 12
+    CONTRIBUTION = 13
+    FAMILY_ISSUED_CHARGE = 14
+
+
+class Member(Value):
+    member_id: str
+    name: str = ""
+    group_id: str = ""
+    net_capital_cents: int = 0
+    total_risk_cents: int = 0
+    open_interest: int = 0
+    volume: int = 0
+    credit_rating: int = 0
+    issuer_ids: tuple[str, ...] = ()
+    active: bool = True
+
+
+class Fund(Value):
+    size_cents: int
+    base_amount_cents: int
+    period: int
+    month: str
+    period_start_time: datetime
+
+
+class Call(Value):
+    call_id: str
+    member_id: str
+    state: CallState
+    amount_cents: int
+    issue_time: datetime
+    due_time: datetime
+    period: int
+    entry_position: int
+    raised_call_id: str = ""
+    paid_cents: int = 0
+    withdrawn_cents: int = 0
+    overdue: bool = False
+
+    @property
+    def outstanding_cents(self) -> int:
+        return self.amount_cents - self.paid_cents if self.state is CallState.CALLED else 0
+
+    @property
+    def barred_cents(self) -> int:
+        return self.paid_cents if self.state <= CallState.WITHDRAWAL_LOCKED else 0
+
+    @property
+    def withdrawable_cents(self) -> int:
+        return self.paid_cents - self.withdrawn_cents if self.state is CallState.RELEASED else 0
+
+
+class Collection(Value):
+    collection_id: str
+    kind: CollectionKind
+    state: CollectionState
+    amount_cents: int
+    issue_time: datetime
+    due_time: datetime
+    period: int
+    entry_position: int
+    month: str = ""
+    base_amount_cents: int = 0
+    awaiting_review: bool = False
+    raised_collection_id: str = ""
+    overdue: bool = False
+
+
+class Target(Value):
+    member_id: str
+    target_cents: int
+    share_cents: int
+    total_risk_cents: int = 0
+    open_interest: int = 0
+    volume: int = 0
+    weight_cents: int = 0
+
+
+class OpeningBalance(Value):
+    member_id: Id
+    amount_cents: Cents
+
+
+class Draw(Value):
+    party_id: Id
+    amount_cents: Cents
+
+
+class StressDay(Value):
+    business_date: date
+    peak_exposure_cents: int
+    largest_draw_cents: int
+    largest_party_id: str
+    fund_cents: int
+    base_amount_cents: int
+    entry_position: int
+
+
+class Sizing(Value):
+    month: str
+    days: tuple[StressDay, ...]
+    base_amount_cents: int
+    size_cents: int
+    targets: tuple[Target, ...]
+    policy: Policy
+
+
+class SecurityPosition(Value):
+    security_id: Code
+    issuer_id: Code
+    asset_class: AssetClass
+    market_value_cents: SignedCents
+
+
+class ChargeLine(Value):
+    security_id: str
+    issuer_id: str
+    asset_class: AssetClass
+    net_long_cents: int
+    rate_bps: int
+    charge_cents: int
+
+
+class Instalment(Value):
+    balance_cents: int
+    due_time: datetime
+    overdue: bool = False
+
+
+class Notice(Value):
+    notice_id: int
+    issue_time: datetime
+    entry_position: int
+    kind: NoticeKind
+    recipient: Recipient
+    member_id: str
+    subject: str
+    amount_cents: int
+    due_time: datetime | None = None
+
+
+class Principal(Value):
+    name: str
+    roles: tuple[Role, ...]
+    member_ids: tuple[str, ...]
+    token_hash: bytes
+    expire_time: datetime | None = None
+    revoked: bool = False
+
+
+class Movement(Value):
+    entry_position: int
+    line: int
+    entry_time: datetime
+    principal: str
+    period: int
+    member_id: str
+    group_id: str
+    outstanding_cents: int
+    barred_cents: int
+    withdrawable_cents: int
+    fund_balance_cents: int
+    family_issued_balance_cents: int
+    kind: MovementKind
+    amount_cents: int
+    debit: Account | None = None
+    credit: Account | None = None
+    call_id: str = ""
+    call_state: CallState | None = None
+    reference: str = ""
+    received_time: datetime | None = None
+    late: bool = False
+    reason: str = ""
+    payment_position: int | None = None
