@@ -1,0 +1,186 @@
+"""Decides every stored command again, and requires the same result."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from itertools import zip_longest
+from typing import Any
+
+from google.protobuf.message import Message
+
+from ledger import api as pb
+from ledger.access import authorize
+from ledger.audit.checkpoints import Checkpoint, open_checkpoint, read_checkpoint
+from ledger.codec import decode, decode_command, encode_kind, to_instant
+from ledger.errors import AuditError, RefusedError
+from ledger.methods import camel_case
+from ledger.store.log import parse_entry
+from ledger.store.rows import Tip
+from statemachine import commands as c
+from statemachine.calendar import chicago_time
+from statemachine.decide import (
+    CLOCK,
+    HOST,
+    Decision,
+    begin_entry,
+    decide,
+    next_deadline_time,
+    time_of,
+)
+from statemachine.fields import InvalidFieldError
+from statemachine.refusals import Refusal
+from statemachine.state import State
+
+_HOST_COMMANDS = (c.CreateLedger, c.RecoverAdmin, c.ReplaceSigningKey)
+
+
+class Replay:
+    """Feed it the log in order. `old_note` is an earlier checkpoint that the log must extend."""
+
+    def __init__(self, old_note: str | None = None, keep_rows: bool = False) -> None:
+        self.state, self.tip = State(), Tip()
+        self._request_ids: dict[str, set[str]] = {}
+        self._old_note, self._keep_rows = old_note, keep_rows
+        self._old = read_checkpoint(old_note) if old_note is not None else None
+
+    def check(self, data: bytes) -> pb.Entry:
+        state, position = self.state, self.state.size
+        entry = parse_entry(data, position, self.tip.last_hash)
+        try:
+            decision = self._decide_again(entry)
+        except (ValueError, InvalidFieldError, RefusedError) as error:
+            raise AuditError(str(error).rstrip("."), position) from None
+        state.keep()
+        if self._keep_rows:
+            self.tip.add(state.stamp, entry, data, decision)
+        else:
+            self.tip.advance(data)
+        if self._old and self._old.size == state.size:
+            self._check_old(self._old)
+        return entry
+
+    def finish(self) -> Checkpoint:
+        size = self.state.size
+        if not size:
+            raise AuditError("the log is empty", 0)
+        if self._old and not 0 < self._old.size <= size:
+            raise AuditError(
+                f"it is missing: the old checkpoint covers {self._old.size} entries", size
+            )
+        return Checkpoint(self.state.head.origin, size, self.tip.frontier.root())
+
+    def _check_old(self, old: Checkpoint) -> None:
+        if (old.origin, old.root) != (self.state.head.origin, self.tip.frontier.root()):
+            raise AuditError(
+                f"the log does not extend the old checkpoint: its first {old.size} entries have "
+                "been rewritten, or are another ledger's",
+                old.size - 1,
+            )
+        open_checkpoint(self._old_note or "", self.state.head.verifier_key)
+
+    def _decide_again(self, entry: pb.Entry) -> Decision:
+        """Raises ValueError with the cause, if the entry is not what the rules give."""
+        state, time = self.state, to_instant(entry.entry_time)
+        is_batch = entry.command.HasField("submit_batch")
+        command = c.Command() if is_batch else _decode(entry.command)
+        if isinstance(command, c.CreateLedger) != (state.size == 0):
+            raise ValueError("the first entry, and no other, must create the ledger")
+        self._check_time(command, time)
+        self._check_principal(entry, command, time)
+        if is_batch:
+            return self._check_batch(entry, time)
+        decision = decide(state, command, entry.principal, time)
+        _compare_refusal(decode(Refusal, entry.refusal) if entry.refusal.reason else None, decision)
+        events = pb.Entry(events=[encode_kind(event) for event in decision.events]).events
+        if events != entry.events:
+            raise ValueError(_first_difference(entry.events, events, "events"))
+        return decision
+
+    def _check_time(self, command: c.Command, time: datetime) -> None:
+        state = self.state
+        due = next_deadline_time(state, time)
+        if time < state.now:
+            raise ValueError("it is dated before the entry that precedes it")
+        if isinstance(command, c.PassDeadline):
+            if due != time:
+                raise ValueError("it records a deadline at a time when none passed")
+        elif due:
+            raise ValueError(f"the deadline of {chicago_time(due)} passed before it, unrecorded")
+        elif time != time_of(state, command, time):
+            raise ValueError("it is not dated by the simulated clock")
+
+    def _check_principal(self, entry: pb.Entry, command: c.Command, time: datetime) -> None:
+        if isinstance(command, (c.PassDeadline, *_HOST_COMMANDS)):
+            if entry.principal != (CLOCK if isinstance(command, c.PassDeadline) else HOST):
+                raise ValueError("it holds a command that no principal can send")
+            return
+        seen = self._request_ids.setdefault(entry.principal, set())
+        if not entry.request_id or entry.request_id in seen:
+            raise ValueError("its request id is missing, or was already used")
+        seen.add(entry.request_id)
+        if not entry.batch_request_ids:  # an accepted batch's commands were each checked
+            method = camel_case(entry.command.WhichOneof("kind") or "")
+            # A simulated clock's move is authorized before it moves, and tokens expire on the way.
+            at = datetime.min.replace(tzinfo=time.tzinfo) if method == "AdvanceClock" else time
+            authorize(self.state, entry.principal, method, command, at)
+
+    def _check_batch(self, entry: pb.Entry, time: datetime) -> Decision:
+        state, seen = self.state, self._request_ids[entry.principal]
+        stored = decode(Refusal, entry.refusal) if entry.refusal.reason else None
+        if entry.events or bool(stored) == bool(entry.batch_request_ids):
+            raise ValueError("it is not a well-formed batch")
+        if not seen.issuperset(entry.batch_request_ids):
+            raise ValueError("it closes a batch, not all of whose commands are in the log")
+        savepoint, decision = state.savepoint(), Decision()
+        for part in entry.command.submit_batch.commands:
+            command = _decode(part)
+            if isinstance(command, _HOST_COMMANDS):
+                raise ValueError("it holds a command that no principal can send")
+            request_id = getattr(getattr(part, part.WhichOneof("kind") or ""), "request_id", "")
+            if request_id not in seen:
+                decision = decide(state, command, entry.principal, time)
+                if decision.refusal:
+                    break
+        state.roll_back(savepoint)
+        _compare_refusal(stored, decision)
+        begin_entry(state, entry.principal, time)
+        return Decision(refusal=stored)
+
+
+def _decode(command: pb.Command) -> c.Command:
+    try:
+        return decode_command(command)
+    except (ValueError, InvalidFieldError, AttributeError) as error:
+        raise ValueError(f"its command is malformed: {error}") from None
+
+
+def _compare_refusal(stored: Refusal | None, decision: Decision) -> None:
+    def gist(refusal: Refusal | None) -> str:
+        if not refusal:
+            return "acceptance"
+        facts = {fact.name: fact.value for fact in refusal.facts if fact.name != "command_index"}
+        return f"the refusal {refusal.reason!r} {facts}"
+
+    if (stored or decision.refusal) and gist(stored) != gist(decision.refusal):
+        raise ValueError(f"it records {gist(stored)}, but the rules give {gist(decision.refusal)}")
+
+
+def _first_difference(stored: Any, decided: Any, path: str) -> str:
+    pairs: Iterable[tuple[str, Any, Any]] = ()
+    if isinstance(stored, Message) and isinstance(decided, Message):
+        if _brief(stored) == _brief(decided):
+            names = (field.name for field in stored.DESCRIPTOR.fields)
+            pairs = ((f".{name}", getattr(stored, name), getattr(decided, name)) for name in names)
+    elif hasattr(stored, "append") and hasattr(decided, "append"):
+        pairs = ((f"[{i}]", *pair) for i, pair in enumerate(zip_longest(stored, decided)))
+    for step, one, other in pairs:
+        if one != other:
+            return _first_difference(one, other, path + step)
+    return f"it records {_brief(stored)} as {path}, but the rules give {_brief(decided)}"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, pb.Event):
+        return value.WhichOneof("kind") or "an unknown event"
+    if isinstance(value, Message):
+        return f"a {value.DESCRIPTOR.name}"
+    return "nothing" if value is None else repr(value)[:100]

@@ -1,0 +1,294 @@
+"""The typed Python client.
+
+    with Client("127.0.0.1:7608", token) as client:
+        reply = client.record_deposit(call_id="ABC-1", amount_cents=40_000_000_000)
+
+Each method takes the fields of its request message in `ledger.api`.
+"""
+
+import itertools
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+
+import grpc
+from google.protobuf.message import Message
+
+from ledger import api as pb
+from ledger.errors import LedgerError, RefusedError, SetupError, UnavailableError
+from ledger.methods import MAX_MESSAGE_BYTES, MAX_PAGE, METHODS, WRITES
+from ledger.places import is_loopback, split_address
+
+__all__ = ["Client", "LedgerError", "RefusedError", "SetupError", "UnavailableError"]
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+_RETRIED = {"UNREACHABLE", "OUTCOME_UNKNOWN", "DATABASE_UNAVAILABLE", "OVERLOADED", "SHUTTING_DOWN"}
+_NO_VERDICT = {*_RETRIED, "INTERNAL", "LOG_DAMAGED"}
+_ATTEMPT_SECONDS = 60
+_OPTIONS = [
+    ("grpc.max_receive_message_length", -1),
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1_000),
+    ("grpc.keepalive_time_ms", 30_000),
+]
+
+
+def _unary(request: Callable[_P, Message], _: type[_R]) -> Callable[Concatenate["Client", _P], _R]:
+    def method(client: "Client", /, *args: _P.args, **fields: _P.kwargs) -> _R:
+        reply: _R = client.send(request(*args, **fields))
+        return reply
+
+    return method
+
+
+def _paged(
+    request: Callable[_P, Message], _: type[_R]
+) -> Callable[Concatenate["Client", _P], Iterator[_R]]:
+    def method(client: "Client", /, *args: _P.args, **fields: _P.kwargs) -> Iterator[_R]:
+        query: Any = request(*args, **fields)
+        query.page_size = query.page_size or MAX_PAGE
+        while True:
+            page = client.send(query)
+            yield from getattr(page, page.DESCRIPTOR.fields[0].name)
+            if not page.next_page_token:
+                return
+            query.page_token = page.next_page_token
+
+    return method
+
+
+class Client:
+    """A connection to one ledger, through any of its servers. Threads can share it.
+
+    `servers` is HOST:PORT, or several with commas between. TLS is used when `ca` or `certificate`
+    is given, and beyond loopback unless `allow_plaintext` is set. A request that gets no answer is
+    sent again with the same id, to each server in turn, for `retry_seconds`.
+
+    A refusal raises `RefusedError`. No answer raises `UnavailableError`, whose metadata holds the
+    `request_id` to send again.
+    """
+
+    def __init__(
+        self,
+        servers: str | Sequence[str],
+        token: str,
+        *,
+        ca: str | os.PathLike[str] | None = None,
+        certificate: str | os.PathLike[str] | None = None,
+        key: str | os.PathLike[str] | None = None,
+        allow_plaintext: bool = False,
+        retry_seconds: float = 30,
+    ) -> None:
+        listed = servers.split(",") if isinstance(servers, str) else servers
+        self._addresses = [address.strip() for address in listed]
+        if not (token.isascii() and token.isprintable()):
+            raise SetupError("The token has characters that no token has.")
+        if bool(certificate) != bool(key):
+            raise SetupError("A client certificate needs its key, and a key its certificate.")
+        files = [Path(path).read_bytes() if path else None for path in (ca, key, certificate)]
+        self._channels = [_connect(address, files, allow_plaintext) for address in self._addresses]
+        self._metadata = (("authorization", f"Bearer {token}"),)
+        self._retry_seconds, self._current = retry_seconds, 0
+        self._stubs: dict[tuple[int, str], Any] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        for channel in self._channels:
+            channel.close()
+
+    def send(self, request: Message) -> Any:
+        """Send any request message as it is, apart from filling in a write's empty request ids."""
+        name = request.DESCRIPTOR.name.removesuffix("Request")
+        if name in WRITES:
+            request = _with_request_ids(request)
+        data = request.SerializeToString()
+        if len(data) > MAX_MESSAGE_BYTES:
+            message = f"The request is {len(data):,} bytes, over the limit of 4 MB."
+            raise RefusedError("MESSAGE_TOO_LARGE", message)
+        pauses, in_doubt = self._pauses(), False
+        while True:
+            server = self._current
+            try:
+                stub = self._stub(server, name)
+                return stub(data, metadata=self._metadata, timeout=_ATTEMPT_SECONDS)
+            except grpc.RpcError as failure:
+                error = _translate(failure, self._addresses[server])
+            if in_doubt and error.reason in ("UNAUTHENTICATED", "PERMISSION_DENIED"):
+                message = "An earlier attempt got no answer, and the token has since lost access."
+                raise _with_id(UnavailableError("OUTCOME_UNKNOWN", message), request)
+            if not self._wait_to_retry(error, server, pauses):
+                raise _with_id(error, request)
+            in_doubt |= name in WRITES and not error.metadata.get("never_sent")
+
+    def watch_entries(self, start_position: int = 0) -> Iterator[pb.Entry]:
+        """Every entry from this one on, for ever, resuming by itself after a break."""
+        request = pb.WatchEntriesRequest(start_position=start_position)
+        for reply in self._watch(request):
+            request.start_position = reply.entry.position + 1
+            yield reply.entry
+
+    def watch_notices(
+        self,
+        after_notice_id: int = 0,
+        *,
+        recipient: pb.Recipient.ValueType = pb.RECIPIENT_UNSPECIFIED,
+        member_id: str = "",
+    ) -> Iterator[pb.Notice]:
+        """Every notice after this one, for ever, resuming by itself after a break."""
+        request = pb.WatchNoticesRequest(
+            after_notice_id=after_notice_id, recipient=recipient, member_id=member_id
+        )
+        for reply in self._watch(request):
+            request.after_notice_id = reply.notice.notice_id
+            yield reply.notice
+
+    def _watch(self, request: Message) -> Iterator[Any]:
+        name, pauses = request.DESCRIPTOR.name.removesuffix("Request"), self._pauses()
+        while True:
+            server, opened = self._current, time.monotonic()
+            stream = self._stub(server, name)(request.SerializeToString(), metadata=self._metadata)
+            try:
+                for reply in stream:
+                    pauses = self._pauses()
+                    yield reply
+            except grpc.RpcError as failure:
+                error = _translate(failure, self._addresses[server])
+                if time.monotonic() - opened > 1 and not error.metadata.get("never_sent"):
+                    pauses = self._pauses()  # it was working, so this is a new outage
+                if not self._wait_to_retry(error, server, pauses):
+                    raise error from None
+            finally:
+                stream.cancel()
+
+    def _pauses(self) -> Iterator[float]:
+        """No pause until every server has been tried, then longer ones until the time is up."""
+        deadline = time.monotonic() + self._retry_seconds
+        yield from itertools.repeat(0, len(self._channels) - 1)
+        pause = 0.05
+        while time.monotonic() + pause < deadline:
+            yield pause
+            pause = min(pause * 2, 1)
+
+    def _wait_to_retry(self, error: LedgerError, server: int, pauses: Iterator[float]) -> bool:
+        if error.reason not in _RETRIED or (pause := next(pauses, None)) is None:
+            return False
+        self._current = (server + 1) % len(self._channels)
+        time.sleep(pause)
+        return True
+
+    def _stub(self, server: int, name: str) -> Any:
+        if (server, name) not in self._stubs:
+            method, channel = METHODS[name], self._channels[server]
+            make = channel.unary_stream if method.server_streaming else channel.unary_unary
+            path = f"/{method.containing_service.full_name}/{name}"
+            self._stubs[server, name] = make(path, None, getattr(pb, f"{name}Response").FromString)
+        return self._stubs[server, name]
+
+    record_deposit = _unary(pb.RecordDepositRequest, pb.RecordDepositResponse)
+    withdraw_margin = _unary(pb.WithdrawMarginRequest, pb.WithdrawMarginResponse)
+    record_contribution = _unary(pb.RecordContributionRequest, pb.RecordContributionResponse)
+    withdraw_surplus = _unary(pb.WithdrawSurplusRequest, pb.WithdrawSurplusResponse)
+
+    put_members = _unary(pb.PutMembersRequest, pb.PutMembersResponse)
+    open_fund = _unary(pb.OpenFundRequest, pb.OpenFundResponse)
+    submit_stress_report = _unary(pb.SubmitStressReportRequest, pb.SubmitStressReportResponse)
+    size_fund = _unary(pb.SizeFundRequest, pb.SizeFundResponse)
+    preview_sizing = _unary(pb.PreviewSizingRequest, pb.PreviewSizingResponse)
+    submit_positions = _unary(pb.SubmitPositionsRequest, pb.SubmitPositionsResponse)
+
+    propose_override = _unary(pb.ProposeOverrideRequest, pb.ProposeOverrideResponse)
+    approve_override = _unary(pb.ApproveOverrideRequest, pb.ApproveOverrideResponse)
+    reject_override = _unary(pb.RejectOverrideRequest, pb.RejectOverrideResponse)
+    list_proposals = _paged(pb.ListProposalsRequest, pb.Proposal)
+    review_increase = _unary(pb.ReviewIncreaseRequest, pb.ReviewIncreaseResponse)
+
+    add_principal = _unary(pb.AddPrincipalRequest, pb.AddPrincipalResponse)
+    rotate_token = _unary(pb.RotateTokenRequest, pb.RotateTokenResponse)
+    revoke_principal = _unary(pb.RevokePrincipalRequest, pb.RevokePrincipalResponse)
+    list_principals = _paged(pb.ListPrincipalsRequest, pb.Principal)
+    add_closure = _unary(pb.AddClosureRequest, pb.AddClosureResponse)
+    advance_clock = _unary(pb.AdvanceClockRequest, pb.AdvanceClockResponse)
+
+    submit_batch = _unary(pb.SubmitBatchRequest, pb.SubmitBatchResponse)
+    get_ledger = _unary(pb.GetLedgerRequest, pb.GetLedgerResponse)
+    get_status = _unary(pb.GetStatusRequest, pb.GetStatusResponse)
+    get_fund = _unary(pb.GetFundRequest, pb.GetFundResponse)
+    get_policy = _unary(pb.GetPolicyRequest, pb.GetPolicyResponse)
+    list_members = _paged(pb.ListMembersRequest, pb.Member)
+    get_position = _unary(pb.GetPositionRequest, pb.GetPositionResponse)
+    list_positions = _paged(pb.ListPositionsRequest, pb.Position)
+    get_call = _unary(pb.GetCallRequest, pb.GetCallResponse)
+    list_calls = _paged(pb.ListCallsRequest, pb.Call)
+    get_collection = _unary(pb.GetCollectionRequest, pb.GetCollectionResponse)
+    list_collections = _paged(pb.ListCollectionsRequest, pb.Collection)
+    list_stress_days = _paged(pb.ListStressDaysRequest, pb.StressDay)
+    list_notices = _paged(pb.ListNoticesRequest, pb.Notice)
+
+    list_history = _paged(pb.ListHistoryRequest, pb.Movement)
+    get_statement = _unary(pb.GetStatementRequest, pb.GetStatementResponse)
+    explain = _unary(pb.ExplainRequest, pb.ExplainResponse)
+    get_entry = _unary(pb.GetEntryRequest, pb.GetEntryResponse)
+    list_entries = _paged(pb.ListEntriesRequest, pb.StoredEntry)
+    get_checkpoint = _unary(pb.GetCheckpointRequest, pb.GetCheckpointResponse)
+    get_receipt = _unary(pb.GetReceiptRequest, pb.GetReceiptResponse)
+    get_consistency_proof = _unary(pb.GetConsistencyProofRequest, pb.GetConsistencyProofResponse)
+
+
+def _connect(address: str, files: list[bytes | None], allow_plaintext: bool) -> grpc.Channel:
+    local = is_loopback(split_address(address)[0])
+    options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not local))]
+    if any(files) or not (local or allow_plaintext):
+        return grpc.secure_channel(address, grpc.ssl_channel_credentials(*files), options)
+    return grpc.insecure_channel(address, options)
+
+
+def _with_request_ids(original: Message) -> Message:
+    request: Any = type(original)()
+    request.CopyFrom(original)
+    request.request_id = request.request_id or _new_request_id()
+    if isinstance(request, pb.SubmitBatchRequest):
+        # Made from the batch's id, so that the batch sent again under that id is the same request.
+        stem = uuid.uuid5(uuid.NAMESPACE_OID, request.request_id).hex
+        for index, command in enumerate(request.commands):
+            part = getattr(command, command.WhichOneof("kind") or "", None)
+            if getattr(part, "request_id", None) == "":
+                setattr(part, "request_id", f"{stem}.{index:03}")  # noqa: B010
+    made: Message = request
+    return made
+
+
+def _new_request_id() -> str:
+    """Unique, and in time order, which keeps the server's index of ids compact."""
+    return f"{time.time_ns() // 1_000_000:012x}-{os.urandom(10).hex()}"
+
+
+def _with_id(error: LedgerError, request: Message) -> LedgerError:
+    error.metadata.pop("never_sent", None)
+    if isinstance(error, UnavailableError) and (request_id := getattr(request, "request_id", "")):
+        error.metadata["request_id"] = request_id
+    return error
+
+
+def _translate(failure: Any, address: str) -> LedgerError:
+    from google.rpc import error_details_pb2  # loaded only on failure, to start quickly
+    from grpc_status import rpc_status
+
+    status, info = rpc_status.from_call(failure), error_details_pb2.ErrorInfo()
+    if status and any(detail.Unpack(info) for detail in status.details):
+        kind = UnavailableError if info.reason in _NO_VERDICT else RefusedError
+        return kind(info.reason, status.message, info.metadata)
+    details = failure.details() or failure.code().name
+    never_sent = {"never_sent": "yes"} if details.startswith("failed to connect") else {}
+    cause = details.rpartition("last error: ")[2]
+    return UnavailableError("UNREACHABLE", f"No answer from {address} ({cause}).", never_sent)

@@ -1,0 +1,1 @@
+"""The server. A write goes from `rpc` through `worker` and `book` to `draft`."""

@@ -1,0 +1,31 @@
+"""What Prometheus can scrape."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+
+REGISTRY = CollectorRegistry()
+
+
+def _gauge(name: str, description: str, *labels: str) -> Gauge:
+    return Gauge(name, description, labels, namespace="margin_ledger", registry=REGISTRY)
+
+
+REQUESTS = Counter(
+    "margin_ledger_requests",
+    "Requests answered, by method and by OK or the error reason.",
+    ["method", "outcome"],
+    registry=REGISTRY,
+)
+COMMIT_SECONDS = Histogram(
+    "margin_ledger_commit_seconds",
+    "Time to append and durably commit a group of entries.",
+    buckets=(0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5),
+    registry=REGISTRY,
+)
+DATABASE_UP = _gauge("database_up", "1 while the database answers.")
+ENTRIES = _gauge("entries", "Entries in the log.")
+OVERDUE = _gauge("overdue_items", "Calls, collections and family-issued accounts that are late.")
+UNDELIVERED = _gauge("undelivered_notices", "Notices that a webhook has yet to take.", "recipient")
+REPORT_AGE = _gauge(
+    "stress_report_age_seconds",
+    "Time since the start, in Chicago, of the latest business date reported. NaN before any.",
+)

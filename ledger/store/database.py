@@ -1,0 +1,241 @@
+"""Connections, locks and migrations: all that differs between SQLite and PostgreSQL."""
+
+import fcntl
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, inspect, make_url
+from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+
+from ledger.errors import AuditError, DatabaseError, SetupError
+from ledger.store.reader import Reader
+from ledger.store.rows import Rows
+from ledger.store.schema import deliveries
+
+REVISIONS = ("0001",)  # every migration, oldest first
+
+_GUARDS = {
+    "sqlite": (
+        "SELECT name FROM sqlite_master WHERE type = 'trigger' AND tbl_name = 'entries'",
+        {"entries_append_only", "entries_no_update", "entries_no_delete"},
+    ),
+    "postgresql": (
+        "SELECT tgname FROM pg_trigger WHERE tgrelid = 'entries'::regclass AND tgenabled = 'A'",
+        {"entries_append_only"},
+    ),
+}
+
+# Writers take turns, so none wastes work; the primary key still fences one that would not. Every
+# setting is local to the transaction, and so safe behind a pooler. The time-outs stop a stalled
+# server from holding up the others.
+_POSTGRESQL_TURN = """
+    SELECT set_config('lock_timeout', '10s', true),
+           set_config('idle_in_transaction_session_timeout', '30s', true),
+           CASE current_setting('synchronous_commit')
+               WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END,
+           pg_advisory_xact_lock(608500100)
+"""
+_POSTGRESQL_DEFAULTS = {
+    "connect_timeout": "2",
+    "keepalives_idle": "2",
+    "keepalives_interval": "1",
+    "tcp_user_timeout": "10000",
+}
+
+
+class Writer(Reader):
+    """The one connection that writes, inside a transaction in which no other server can."""
+
+    def append(self, rows: Rows) -> None:
+        for table, values in rows.items():
+            if values:
+                self._insert(table, values)
+
+    def mark_delivered(self, recipient: str, notice_id: int) -> None:
+        reached = max(notice_id, self.delivered(recipient))
+        self.connection.execute(deliveries.delete().where(deliveries.c.recipient == recipient))
+        self.connection.execute(deliveries.insert().values(recipient=recipient, notice_id=reached))
+
+    def commit(self) -> None:
+        self.connection.commit()
+
+    def _insert(self, table: Table, values: Sequence[tuple[Any, ...]]) -> None:
+        target = f"{table.name} ({', '.join(table.c.keys())})"
+        if self.connection.dialect.name == "sqlite":
+            # Many rows to a statement, because each step of SQLite gives up the interpreter lock.
+            row = f"({', '.join('?' * len(table.c))})"
+            start = 0
+            while left := len(values) - start:
+                count = min(left, 32)
+                flat = tuple(item for value in values[start : start + count] for item in value)
+                sql = f"INSERT INTO {target} VALUES {', '.join([row] * count)}"
+                self.connection.exec_driver_sql(sql, flat)
+                start += count
+        else:
+            driver: Any = self.connection.connection.driver_connection
+            with driver.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:
+                for value in values:
+                    copy.write_row(value)
+
+
+class Database:
+    def __init__(self, url: str, *, writable: bool) -> None:
+        self._url = _parse(url)
+        self.is_shared = self._url.get_backend_name() == "postgresql"
+        self.name = _describe(self._url)
+        self._resources = ExitStack()
+        self._writing: Connection | None = None
+        if self.is_shared:
+            self._readers, self.writers = _postgresql_engines(self._url, writable)
+        else:
+            self._claim_file(writable)
+            self._readers, self.writers = _sqlite_engines(self._url)
+        self._resources.callback(self._readers.dispose)
+        self._resources.callback(self.writers.dispose)
+        self._resources.callback(self._drop_writer)
+
+    def close(self) -> None:
+        self._resources.close()
+
+    @contextmanager
+    def reading(self) -> Iterator[Reader]:
+        try:
+            with self._readers.connect() as connection:
+                yield Reader(connection)
+        except SQLAlchemyError as error:
+            raise _failure(error) from error
+
+    @contextmanager
+    def writing(self) -> Iterator[Writer]:
+        """Whatever is not committed inside the block is rolled back. Use it from one thread."""
+        try:
+            connection = self._writing = self._writing or self.writers.connect()
+            connection.exec_driver_sql(_POSTGRESQL_TURN if self.is_shared else "BEGIN IMMEDIATE")
+            yield Writer(connection)
+            connection.rollback()
+        except BaseException as error:
+            self._drop_writer()
+            if isinstance(error, SQLAlchemyError | self.writers.dialect.loaded_dbapi.Error):
+                raise _failure(error) from error
+            raise
+
+    def migrate(self) -> None:
+        """Create or upgrade the tables if need be, then check them."""
+        with self.writing() as writer:
+            if self._revision(writer.connection) != REVISIONS[-1]:
+                from alembic import command, config  # slow to load, and seldom needed
+
+                settings = config.Config(attributes={"connection": writer.connection})
+                folder = str(Path(__file__).with_name("migrations"))
+                settings.set_main_option("script_location", folder.replace("%", "%%"))
+                command.upgrade(settings, "head")
+                writer.commit()
+        self.check()
+
+    def require_ledger(self) -> None:
+        with self.reading() as reader:
+            if not self._revision(reader.connection):
+                raise SetupError(f"{self.name} holds no ledger.")
+
+    def check(self) -> None:
+        """Require a ledger whose log the database itself protects."""
+        self.require_ledger()
+        with self.reading() as reader:
+            query, wanted = _GUARDS[reader.connection.dialect.name]
+            if missing := wanted - set(reader.connection.exec_driver_sql(query).scalars()):
+                raise AuditError(
+                    f"the trigger {min(missing)}, which keeps the log append-only, is missing or "
+                    "disabled. Back the ledger up, which verifies it, and restore it afresh"
+                )
+
+    def _revision(self, connection: Connection) -> str | None:
+        if not inspect(connection).has_table("alembic_version"):
+            return None
+        found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        if found is not None and found not in REVISIONS:
+            raise SetupError(
+                f"{self.name} has schema {found}, from a newer release than this one, which "
+                f"knows up to {REVISIONS[-1]}. Upgrade margin-ledger."
+            )
+        return None if found is None else str(found)
+
+    def _claim_file(self, writable: bool) -> None:
+        path = Path(self._url.database or "").resolve()
+        if not writable:
+            if not path.is_file():
+                raise SetupError(f"There is no ledger at {path}.")
+            return
+        lock = self._resources.enter_context(path.with_name(path.name + ".lock").open("a"))
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            message = f"Another margin-ledger is using {path}. A SQLite ledger takes one at a time."
+            raise SetupError(message) from None
+        if not path.exists():  # to open and close it later would drop this process's SQLite locks
+            path.touch(mode=0o600)
+
+    def _drop_writer(self) -> None:
+        connection, self._writing = self._writing, None
+        if connection:
+            with suppress(SQLAlchemyError):
+                connection.invalidate()
+                connection.close()
+
+
+def _failure(error: BaseException) -> DatabaseError:
+    """The driver's words alone: SQLAlchemy's add the statement."""
+    return DatabaseError(" ".join(str(getattr(error, "orig", None) or error).split())[:300])
+
+
+def _parse(text: str) -> URL:
+    if text.startswith("sqlite:///") and text[10:] not in ("", ":memory:"):
+        return URL.create("sqlite", database=text[10:])  # a path, in which ? and % are ordinary
+    with suppress(ArgumentError, ValueError):
+        url = make_url(text)
+        if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
+            if "@" in f"{url.host}{url.database}":
+                raise SetupError("In a database URL, write @ and / in a password as %40 and %2F.")
+            return url.set(drivername="postgresql+psycopg")
+    # The text is not repeated, because it may hold a password.
+    raise SetupError("The database URL must be sqlite:///PATH or postgresql://USER@HOST/NAME.")
+
+
+def _describe(url: URL) -> str:
+    if url.get_backend_name() == "sqlite":
+        return str(url.database)
+    return f"the PostgreSQL database {url.database or url.username}"
+
+
+def _sqlite_engines(url: URL) -> tuple[Engine, Engine]:
+    def engine(*pragmas: str) -> Engine:
+        # With the driver's own transactions off, `writing` can say BEGIN IMMEDIATE.
+        made = create_engine(url, connect_args={"isolation_level": None}, hide_parameters=True)
+
+        @event.listens_for(made, "connect")
+        def configure(connection: Any, _: object) -> None:
+            for pragma in pragmas:
+                connection.execute(f"PRAGMA {pragma}")
+
+        return made
+
+    durable = ("journal_mode = WAL", "synchronous = FULL", "fullfsync = ON")
+    return engine("query_only = ON"), engine(*durable, "cache_size = -65536")
+
+
+def _postgresql_engines(url: URL, writable: bool) -> tuple[Engine, Engine]:
+    # A standby may lag, which a server would take for a log that has been cut short.
+    primary = {"target_session_attrs": "read-write"} if writable else {}
+    url = url.set(query={**_POSTGRESQL_DEFAULTS, **primary, **url.query})
+    try:
+        return (
+            create_engine(url, isolation_level="AUTOCOMMIT", hide_parameters=True),
+            create_engine(url, isolation_level="READ COMMITTED", hide_parameters=True),
+        )
+    except ImportError:
+        message = "PostgreSQL needs a driver: install margin-ledger[postgresql]."
+        raise SetupError(message) from None
+    except (ArgumentError, ValueError):
+        raise SetupError("The hosts or ports in the database URL are malformed.") from None

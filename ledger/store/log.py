@@ -1,0 +1,85 @@
+"""From stored entries to state. Each entry is checked against its hashes as it is read."""
+
+from google.protobuf.message import DecodeError
+
+from ledger import api as pb
+from ledger.codec import decode_event, to_instant
+from ledger.errors import AuditError, SetupError
+from ledger.merkle import Frontier, cover, leaf_hash
+from ledger.store import snapshots
+from ledger.store.reader import Reader
+from ledger.store.rows import Tip
+from statemachine.decide import fold
+from statemachine.state import State
+
+FORMAT_VERSION = 1
+
+
+def parse_entry(data: bytes, position: int, previous_hash: bytes) -> pb.Entry:
+    """The entry that must come next in the chain."""
+    try:
+        entry = pb.Entry.FromString(data)
+    except DecodeError:
+        raise AuditError("its bytes are not an entry", position) from None
+    if entry.format_version > FORMAT_VERSION:
+        raise SetupError(
+            f"Entry {position} has format {entry.format_version}, from a newer release than this "
+            f"one, which reads up to format {FORMAT_VERSION}. Upgrade margin-ledger."
+        )
+    if entry.position != position:
+        raise AuditError(
+            f"it is missing or moved: entry {entry.position} is in its place", position
+        )
+    if entry.previous_hash != previous_hash:
+        cause = f"its hash is not the one that entry {position} records, so one of them was changed"
+        raise AuditError(cause, max(position - 1, 0))
+    return entry
+
+
+def read_entry(reader: Reader, position: int) -> tuple[pb.Entry, bytes]:
+    row = reader.entry(position)
+    _require_hash(row.data, row.hash, position)
+    return pb.Entry.FromString(row.data), row.data
+
+
+def load(reader: Reader, size: int) -> tuple[State, Tip, int]:
+    """The state after `size` entries, the log's tip there, and the size of the snapshot used."""
+    state, tip = State(), Tip()
+    if found := reader.snapshot_within(size, snapshots.LAYOUT):
+        position, data = found
+        advice = "Run `margin-ledger reindex`"
+        try:
+            state, last_hash = snapshots.load(data)
+        except ValueError as error:
+            raise AuditError(f"its snapshot is damaged ({error}). {advice}", position) from None
+        if state.size != position + 1 or last_hash != leaf_hash(read_entry(reader, position)[1]):
+            raise AuditError(f"its snapshot belongs to another entry. {advice}", position)
+        tip = Tip(Frontier(state.size, reader.node_hashes(cover(0, state.size))), last_hash)
+    snapshot_size = state.size
+    catch_up(reader, state, tip, size)
+    return state, tip, snapshot_size
+
+
+def catch_up(reader: Reader, state: State, tip: Tip, size: int) -> None:
+    """Fold the stored events up to `size` entries. Nothing is decided again."""
+    for row in reader.entries(state.size, size):
+        position = state.size
+        if row.position == position:
+            _require_hash(row.data, row.hash, position)
+        entry = parse_entry(row.data, position, tip.last_hash)
+        try:
+            events = [decode_event(event) for event in entry.events]
+            fold(state, entry.principal, to_instant(entry.entry_time), events)
+        except Exception as error:
+            raise AuditError(
+                f"its events cannot follow those before: {error!r}", position
+            ) from error
+        tip.advance(row.data)
+        state.forget_payments()
+    if state.size < size:
+        raise AuditError("it is missing from the database", state.size)
+
+
+def _require_hash(data: bytes, recorded: bytes, position: int) -> None:
+    if leaf_hash(data) != recorded:
+        raise AuditError("its bytes do not match the hash stored with them", position)

@@ -1,0 +1,6 @@
+"""Runs migrations on the connection, and in the transaction, that `Database.migrate` passes in."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"])
+context.run_migrations()

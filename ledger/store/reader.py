@@ -1,0 +1,215 @@
+"""Every query on the log and its indexes."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    Table,
+    bindparam,
+    func,
+    literal_column,
+    select,
+    text,
+    tuple_,
+)
+
+from ledger.codec import to_micros
+from ledger.errors import AuditError
+from ledger.merkle import Frontier, Node
+from ledger.store.rows import LOWEST_STORED_LEVEL, from_row
+from ledger.store.schema import deliveries, entries, movements, nodes, notices, snapshots
+from statemachine.state import Payment
+from statemachine.values import Account, Movement, MovementKind, Notice
+
+Condition = ColumnElement[bool]
+
+# Said in so many words, these let the database use its partial indexes.
+HAS_REFERENCE: Any = text("reference <> ''")
+HAS_CALL: Any = text("call_id <> ''")
+
+_PAYMENT_KINDS = (MovementKind.DEPOSIT, MovementKind.CONTRIBUTION, MovementKind.REVERSAL)
+_CHUNK = 1_000
+_CHUNK_BYTES = 4_000_000
+
+_TAIL = (
+    select(entries.c.position, entries.c.hash)
+    .where(entries.c.position >= bindparam("position"))
+    .order_by(entries.c.position)
+    .limit(2)
+)
+_BY_REQUEST = select(entries.c.request_id, entries.c.position).where(
+    entries.c.principal == bindparam("principal"),
+    entries.c.request_id.in_(bindparam("ids", expanding=True)),
+)
+_PAYMENT_COLUMNS = select(
+    *movements.c["entry_position", "payment_position", "kind"],
+    *movements.c["member_id", "call_id", "credit", "amount_cents", "reference"],
+).where(movements.c.kind.in_([literal_column(str(int(kind))) for kind in _PAYMENT_KINDS]))
+_BY_REFERENCE = _PAYMENT_COLUMNS.where(
+    HAS_REFERENCE, movements.c.reference.in_(bindparam("references", expanding=True))
+)
+
+
+class Reader:
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+
+    def size(self) -> int:
+        last = self.connection.scalar(select(func.max(entries.c.position)))
+        return 0 if last is None else int(last) + 1
+
+    def tail(self, position: int) -> list[tuple[int, bytes]]:
+        """The position and hash of the first two entries from this one on."""
+        return [(row[0], row[1]) for row in self.connection.execute(_TAIL, {"position": position})]
+
+    def entry(self, position: int) -> Row[*tuple[Any, ...]]:
+        row = self.connection.execute(select(entries).where(entries.c.position == position)).first()
+        if row is None:
+            raise AuditError("it is missing from the database", position)
+        return row
+
+    def entries(
+        self, start: int, end: int, *where: Condition, newest_first: bool = False
+    ) -> Iterator[Row[*tuple[Any, ...]]]:
+        """Rows of the log, fetched a few megabytes at a time, however large each entry is."""
+        position = entries.c.position
+        order = position.desc() if newest_first else position
+        limit = 128
+        while start < end:
+            query = select(position, func.length(entries.c.data)).where(*where).order_by(order)
+            query = query.where(position >= start, position < end).limit(limit)
+            lengths = self.connection.execute(query).all()
+            if not lengths:
+                return
+            last, total = lengths[0][0], 0
+            for candidate, length in lengths:
+                if (total := total + length) > _CHUNK_BYTES:
+                    break
+                last = candidate
+            low, high = sorted((lengths[0][0], last))
+            chunk = select(entries).where(position.between(low, high), *where).order_by(order)
+            yield from self.connection.execute(chunk).all()
+            start, end = (start, low) if newest_first else (high + 1, end)
+            limit = _CHUNK
+
+    def count_before(self, instant: datetime, size: int) -> int:
+        """How many entries are dated before the instant. Times never go back, so this bisects."""
+        query = select(entries.c.entry_time).where(entries.c.position == bindparam("position"))
+        low, high, micros = 0, size, to_micros(instant)
+        while low < high:
+            middle = (low + high) // 2
+            if self.connection.execute(query, {"position": middle}).scalar_one() < micros:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    def positions_of(self, principal: str, request_ids: Sequence[str]) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for start in range(0, len(request_ids), _CHUNK):
+            values = {"principal": principal, "ids": request_ids[start : start + _CHUNK]}
+            found.update((row[0], row[1]) for row in self.connection.execute(_BY_REQUEST, values))
+        return found
+
+    def payments(self, references: Sequence[str], positions: Collection[int]) -> dict[int, Payment]:
+        """The payments, not since reversed, that have these references or these entries."""
+        rows: list[Any] = []
+        for start in range(0, len(references), _CHUNK):
+            values = {"references": references[start : start + _CHUNK]}
+            rows += self.connection.execute(_BY_REFERENCE, values)
+        for position in positions:
+            booking = _PAYMENT_COLUMNS.where(movements.c.entry_position == position)
+            for row in self.connection.execute(booking).all():
+                reversal = _PAYMENT_COLUMNS.where(
+                    movements.c.member_id == row.member_id,
+                    movements.c.entry_position > position,
+                    movements.c.payment_position == position,
+                )
+                rows += [row, *self.connection.execute(reversal)]
+        reversed_positions = {row.payment_position for row in rows}
+        return {
+            position: Payment(member_id, call_id, Account(credit), cents, reference)
+            for position, _, kind, member_id, call_id, credit, cents, reference in rows
+            if kind != MovementKind.REVERSAL and position not in reversed_positions
+        }
+
+    def movements(
+        self,
+        where: Sequence[Condition],
+        limit: int,
+        after: Sequence[int] = (),
+        newest_first: bool = False,
+    ) -> list[Movement]:
+        """`after` is the entry position and line at which the last page ended."""
+        key = movements.c.entry_position, movements.c.line
+        query = select(movements).where(*where).limit(limit)
+        query = query.order_by(*(column.desc() if newest_first else column for column in key))
+        if after:
+            here, there = tuple_(*key), tuple(after)
+            query = query.where(here < there if newest_first else here > there)
+        return [from_row(Movement, row) for row in self.connection.execute(query)]
+
+    def transfers(self, where: Sequence[Condition]) -> list[tuple[int, int, int]]:
+        """The total moved between each pair of accounts: debit, credit and cents."""
+        pair = movements.c.debit, movements.c.credit
+        query = select(*pair, func.sum(movements.c.amount_cents)).where(*where).group_by(*pair)
+        rows = self.connection.execute(query)
+        return [(debit, credit, int(cents)) for debit, credit, cents in rows if debit]
+
+    def notices(self, where: Sequence[Condition], limit: int) -> list[Notice]:
+        query = select(notices).where(*where).order_by(notices.c.notice_id).limit(limit)
+        return [from_row(Notice, row) for row in self.connection.execute(query)]
+
+    def count_notices(self, where: Sequence[Condition]) -> int:
+        return self.connection.scalar(select(func.count()).select_from(notices).where(*where)) or 0
+
+    def delivered(self, recipient: str) -> int:
+        query = select(deliveries.c.notice_id).where(deliveries.c.recipient == recipient)
+        return self.connection.scalar(query) or 0
+
+    def node_hashes(self, wanted: Sequence[Node]) -> list[bytes]:
+        spans = [range(index << level, (index + 1) << level) for level, index in wanted]
+        small = 1 << LOWEST_STORED_LEVEL
+        ends = [span[-1] for span in spans if len(span) >= small]
+        leaves = [position for span in spans if len(span) < small for position in span]
+        stored = select(nodes).where(nodes.c.entry_position.in_(ends))
+        hashes = {(end, level): value for end, level, value in self.connection.execute(stored)}
+        stored = select(entries.c.position, entries.c.hash).where(entries.c.position.in_(leaves))
+        hashes |= {(position, 0): value for position, value in self.connection.execute(stored)}
+
+        def hash_of(level: int, span: range) -> bytes:
+            if level >= LOWEST_STORED_LEVEL:
+                return bytes(hashes[span[-1], level])
+            tree = Frontier()
+            for position in span:
+                tree.append(hashes[position, 0])
+            return tree.root()
+
+        try:
+            return [hash_of(level, span) for (level, _), span in zip(wanted, spans, strict=True)]
+        except KeyError as error:
+            cause = "its node of the Merkle tree is missing. Run `margin-ledger reindex`"
+            raise AuditError(cause, error.args[0][0]) from None
+
+    def snapshot_within(self, size: int, layout: int) -> tuple[int, bytes] | None:
+        """The latest snapshot of at most `size` entries: its last position, and its bytes."""
+        query = select(snapshots.c.entry_position, snapshots.c.data).limit(1)
+        query = query.where(snapshots.c.entry_position < size, snapshots.c.layout == layout)
+        row = self.connection.execute(query.order_by(snapshots.c.entry_position.desc())).first()
+        return (row[0], row[1]) if row else None
+
+    def snapshot_positions(self, layout: int) -> set[int]:
+        query = select(snapshots.c.entry_position).where(snapshots.c.layout == layout)
+        return set(self.connection.scalars(query))
+
+    def rows_beyond_the_log(self, table: Table) -> list[Any]:
+        last = select(func.max(entries.c.position)).scalar_subquery()
+        return self.index_rows(table, ~table.c.entry_position.between(0, last), limit=1)
+
+    def index_rows(self, table: Table, *where: Condition, limit: int | None = None) -> list[Any]:
+        query = select(table).where(*where).order_by(*table.primary_key).limit(limit)
+        return [tuple(row) for row in self.connection.execute(query)]
