@@ -1,0 +1,138 @@
+"""Principals, the policy, the calendar and the simulated clock."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Annotated, Any
+
+import typer
+
+from ledger import api as pb
+from ledger.cli import display, options
+from ledger.cli.main import group
+from ledger.cli.session import Session, print_json, reads, writes
+from ledger.files.policies import to_toml
+from ledger.notation import enum_label, parse_instant, stamp, to_json, when
+from ledger.tokens import hash_token, new_token, write_private
+from statemachine.calendar import chicago_time
+
+principal = group()
+
+Expires = Annotated[datetime | None, options.time_option("When the token stops working.")]
+
+
+@principal.command()
+@writes
+def add(
+    session: Session,
+    name: str,
+    role: Annotated[
+        list[int],
+        options.enum_option(pb.Role, "treasury, member, risk, committee, auditor or admin."),
+    ],
+    member: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Whom the member role speaks for.")
+    ] = None,
+    expires: Expires = None,
+) -> None:
+    """Add a principal, and print its token this once."""
+    roles = map(pb.Role.ValueType, role)
+    request = pb.AddPrincipalRequest(
+        name=name, roles=roles, member_ids=member, expire_time=stamp(expires)
+    )
+    _issue_token(session, request)
+
+
+@principal.command()
+@writes
+def rotate(session: Session, name: str, expires: Expires = None) -> None:
+    """Replace a principal's token, and print the new one this once."""
+    caller, saved = session.client.get_ledger().principal.name, session.folder.admin_token
+    token = _issue_token(session, pb.RotateTokenRequest(name=name, expire_time=stamp(expires)))
+    own = token and name.lower() == caller
+    if own and saved.exists() and saved.read_text().strip() == session.token:
+        write_private(saved, token + "\n")
+
+
+@principal.command()
+@writes
+def revoke(session: Session, name: str) -> None:
+    """End a principal's access for good."""
+    session.write(pb.RevokePrincipalRequest(name=name), lambda reply: _show([reply.principal]))
+
+
+@principal.command("list")
+@reads
+def list_principals(session: Session, limit: options.Limit = None) -> None:
+    """List principals."""
+    session.show_list("principals", session.client.list_principals(), _show, limit)
+
+
+@reads
+def whoami(session: Session) -> None:
+    def show(reply: pb.GetLedgerResponse) -> None:
+        print(f"Ledger {reply.origin}, with {reply.entry_count:,} entries")
+        _show([reply.principal])
+
+    session.show(session.client.get_ledger(), show)
+
+
+@reads
+def policy(session: Session, as_of: options.AsOf = None) -> None:
+    session.show(session.client.get_policy(as_of=as_of), lambda reply: print(to_toml(reply.policy)))
+
+
+@writes
+def closure(
+    session: Session,
+    date: Annotated[str, typer.Argument(help="YYYY-MM-DD.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It goes in the ledger.")],
+    banks_only: Annotated[
+        bool, typer.Option("--banks-only", help="The Federal Reserve is closed; the NYSE is open.")
+    ] = False,
+) -> None:
+    request = pb.AddClosureRequest(date=date, reason=reason, banks_only=banks_only)
+    session.write(request, lambda _: print(f"{date} is closed. Deadlines already set stand."))
+
+
+@writes
+def clock(
+    session: Session,
+    to_time: Annotated[
+        datetime,
+        typer.Argument(parser=options.parser(parse_instant), help="Like 2014-12-01T09:00-06:00."),
+    ],
+) -> None:
+    request = pb.AdvanceClockRequest(to_time=stamp(to_time))
+    session.write(request, lambda _: print(f"The clock moves to {chicago_time(to_time)}."))
+
+
+def _issue_token(session: Session, request: Any) -> str:
+    """Only the hash leaves this process. A dry run gives no token."""
+    token = new_token()
+    request.token_hash = hash_token(token)
+    request.request_id, request.validate_only = session.request_id, session.dry_run
+    session.mark_if_simulated()
+    reply = session.client.send(request)
+    token = "" if session.dry_run else token
+    if session.as_json:
+        print_json(to_json(reply) | {"token": token})
+    else:
+        _show([reply.principal])
+        print(f"Token, shown only now: {token}" if token else "Dry run: nothing was recorded.")
+    return token
+
+
+def _show(principals: Sequence[pb.Principal]) -> None:
+    display.table(
+        ["Principal", "Roles", "Members", "Expires", ""],
+        (
+            [
+                item.name,
+                ", ".join(enum_label(pb.Role.DESCRIPTOR, role) for role in item.roles),
+                ", ".join(item.member_ids),
+                when(item.expire_time),
+                display.flag(item.revoked, "revoked"),
+            ]
+            for item in principals
+        ),
+    )

@@ -1,0 +1,197 @@
+"""History, explanations, statements and the log itself."""
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any
+
+import typer
+
+from ledger import api as pb
+from ledger.cli import display, options
+from ledger.cli.session import Session, print_json, reads
+from ledger.errors import SetupError
+from ledger.files import reports
+from ledger.notation import outcome, stamp, to_json, when
+
+Out = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write a .csv, .xlsx or .json file.")
+]
+
+
+@reads
+def history(
+    session: Session,
+    member: options.Member = "",
+    group: options.Group = "",
+    call: Annotated[str, typer.Option(metavar="ID", help="Only this call.")] = "",
+    period: options.Period = None,
+    kind: Annotated[
+        list[int] | None, options.enum_option(pb.MovementKind, "Only these, as in deposit.")
+    ] = None,
+    since: options.Since = None,
+    until: options.Until = None,
+    as_of: options.AsOf = None,
+    newest_first: Annotated[bool, typer.Option("--newest-first")] = False,
+    limit: options.Limit = None,
+) -> None:
+    found = session.client.list_history(
+        member_id=member,
+        group_id=group,
+        call_id=call,
+        period=period,
+        kinds=map(pb.MovementKind.ValueType, kind or []),
+        start_time=stamp(since),
+        end_time=stamp(until),
+        as_of=as_of,
+        newest_first=newest_first,
+    )
+    session.show_list("movements", found, display.history, limit)
+
+
+@reads
+def explain(
+    session: Session,
+    call: Annotated[str | None, typer.Option(metavar="ID", help="A margin call.")] = None,
+    collection: Annotated[
+        str | None, typer.Option(metavar="ID", help="A sizing or an increase.")
+    ] = None,
+    entry: Annotated[int | None, options.count_option("A refusal, or any other entry.")] = None,
+    family_issued: Annotated[
+        str | None, typer.Option(metavar="MEMBER", help="Its latest family-issued charge.")
+    ] = None,
+    as_of: options.AsOf = None,
+) -> None:
+    if sum(subject is not None for subject in (call, collection, entry, family_issued)) != 1:
+        raise SetupError("Give one of --call, --collection, --entry and --family-issued.")
+    request = pb.ExplainRequest(as_of=as_of)
+    subjects = {"call_id": call, "collection_id": collection, "entry_position": entry}
+    for name, value in (subjects | {"family_issued_member_id": family_issued}).items():
+        if value is not None:
+            setattr(request, name, value)
+    session.show(session.client.send(request), display.explanations)
+
+
+@reads
+def statement(
+    session: Session,
+    member_id: Annotated[str, typer.Argument(help="Left out with --out-dir, every member.")] = "",
+    period: Annotated[int | None, options.count_option("By default, the current one.")] = None,
+    as_of: options.AsOf = None,
+    out: Out = None,
+    out_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write MEMBER.xlsx there for each member.")
+    ] = None,
+) -> None:
+    client = session.client
+    if not out_dir:
+        _emit(session, reports.statement(client, member_id, period, as_of), out)
+        return
+    as_of = as_of or pb.AsOf(entry_position=client.get_ledger().entry_count - 1)
+    ids = (
+        [member_id.upper()]
+        if member_id
+        else [m.member_id for m in client.list_members(as_of=as_of)]
+    )
+    out_dir.mkdir(parents=True, exist_ok=True)
+    for key in ids:
+        _save(reports.statement(client, key, period, as_of), out_dir / f"{key}.xlsx")
+    _announce(session, out_dir, f"Wrote {len(ids)} statements to {out_dir}.")
+
+
+@reads
+def journal(
+    session: Session,
+    member: options.Member = "",
+    period: options.Period = None,
+    since: options.Since = None,
+    until: options.Until = None,
+    as_of: options.AsOf = None,
+    out: Out = None,
+) -> None:
+    movements = session.client.list_history(
+        member_id=member, period=period, start_time=stamp(since), end_time=stamp(until), as_of=as_of
+    )
+    _emit(session, reports.journal(session.client, movements), out)
+
+
+@reads
+def entries(
+    session: Session,
+    start: Annotated[int, options.count_option("The first position.")] = 0,
+    principal: Annotated[str, typer.Option(metavar="NAME", help="Only this principal's.")] = "",
+    command: Annotated[str, typer.Option(metavar="NAME", help="As in record_deposit.")] = "",
+    refused: Annotated[bool, typer.Option("--refused", help="Only refusals.")] = False,
+    since: options.Since = None,
+    until: options.Until = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep printing new ones.")] = False,
+    limit: options.Limit = None,
+) -> None:
+    if watch:
+        if principal or command or refused or since or until:
+            raise SetupError("--watch follows the whole log, and takes only --start.")
+        session.mark_if_simulated()
+        for entry in session.client.watch_entries(start):
+            line = json.dumps(to_json(entry)) if session.as_json else "  ".join(_row(entry))
+            print(line, flush=True)
+    found = session.client.list_entries(
+        start_position=start,
+        principal=principal,
+        command=command,
+        refused_only=refused,
+        start_time=stamp(since),
+        end_time=stamp(until),
+    )
+
+    def show(some: Sequence[pb.Entry]) -> None:
+        display.table(["Entry", "Time", "By", "Command", "Outcome"], map(_row, some))
+
+    session.show_list("entries", (pb.Entry.FromString(item.data) for item in found), show, limit)
+
+
+def _row(entry: pb.Entry) -> list[str]:
+    command = entry.command.WhichOneof("kind") or ""
+    return [str(entry.position), when(entry.entry_time), entry.principal, command, outcome(entry)]
+
+
+def _emit(session: Session, report: reports.Report, out: Path | None) -> None:
+    if out:
+        _save(report, out)
+        _announce(session, out, f"Wrote {out}.")
+    elif session.as_json:
+        sys.stdout.flush()
+        reports.write(report, "json", sys.stdout.buffer)
+    else:
+
+        def cell(column: str, value: Any) -> str | int:
+            if column.endswith("_cents") and value is not None:
+                return int(value)
+            return "" if value is None or value is False else "yes" if value is True else str(value)
+
+        print(report.title)
+        headings = [c.removesuffix("_cents").replace("_", " ").capitalize() for c in report.columns]
+        display.table(
+            headings, ([cell(c, row.get(c)) for c in report.columns] for row in report.rows)
+        )
+
+
+def _save(report: reports.Report, path: Path) -> None:
+    if (file_format := path.suffix.lower()[1:]) not in reports.FORMATS:
+        raise SetupError(f"{path} must end in .csv, .xlsx or .json.")
+    if not path.parent.is_dir():
+        raise SetupError(f"There is no folder {path.parent}.")
+    with TemporaryDirectory(
+        dir=path.parent, prefix="."
+    ) as scratch:  # so that it is never half there
+        with Path(scratch, "report").open("wb") as file:
+            reports.write(report, file_format, file)
+        Path(file.name).replace(path)
+
+
+def _announce(session: Session, path: Path, message: str) -> None:
+    if session.as_json:
+        print_json({"out": str(path)})
+    else:
+        print(message)

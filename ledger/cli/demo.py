@@ -1,0 +1,197 @@
+"""The four published examples on a real server. Every result printed comes from a reply."""
+
+import subprocess
+import sys
+import textwrap
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from ledger import api as pb
+from ledger.audit.export import export
+from ledger.cli import display
+from ledger.cli.proofs import verify
+from ledger.client import Client
+from ledger.errors import RefusedError, SetupError
+from ledger.notation import label, parse_instant, stamp, when
+from ledger.places import DataFolder
+from statemachine.calendar import Calendar
+from statemachine.money import dollars, parse_dollars
+
+_START = "2014-11-03T10:00:00-06:00"
+# id, group, net capital and total risk. The filing's examples give the capital and the 75/25.
+_MEMBERS = [
+    ("ABC", "", "500m", "2bn"),
+    ("DEF1", "DEF", "800m", "3bn"),
+    ("DEF2", "DEF", "800m", "1bn"),
+    ("GHI1", "GHI", "800m", "3bn"),
+    ("GHI2", "GHI", "800m", "1bn"),
+    ("JKL", "", "600m", "5bn"),
+]
+
+
+def demo(
+    keep: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Leave the ledger in this new folder.")
+    ] = None,
+) -> None:
+    if keep and keep.exists() and any(keep.iterdir()):
+        raise SetupError(f"{keep} is not empty. Give --keep a new folder.")
+    with TemporaryDirectory() as scratch:
+        folder = DataFolder(keep or Path(scratch, "ledger"))
+        with _server(folder, Path(scratch, "server.log")) as address:
+            token = folder.admin_token.read_text().strip()
+            with Client(address, token) as client:
+                _set_up(client)
+                _examples(client)
+                _release(client)
+                _heading("An auditor exports the ledger, and checks it with no server")
+                export(client, folder.path / "export", lambda _done, _total: None)
+            verify(folder.path / "export")
+    if keep:
+        print(f"\nTo explore: margin-ledger serve --data {keep}")
+        print(f"and then:   margin-ledger status --data {keep}")
+
+
+@contextmanager
+def _server(folder: DataFolder, log_path: Path) -> Iterator[str]:
+    command = [sys.executable, "-P", "-m", "ledger", "serve", "--data", str(folder.path)]
+    # The database is named, so that MARGIN_LEDGER_DATABASE can never point the demo at a real one.
+    command += ["--database", folder.database_url, "--listen", "127.0.0.1:0", "--simulate", _START]
+    with log_path.open("w") as log, subprocess.Popen(command, stderr=log) as process:
+        try:
+            deadline = time.monotonic() + 60
+            while not folder.address.exists():
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise SetupError(f"The server did not start. {log_path.read_text().strip()}")
+                time.sleep(0.02)
+            yield folder.address.read_text().strip()
+        finally:
+            process.terminate()
+
+
+def _set_up(client: Client) -> None:
+    _heading("A simulated ledger with six made-up members")
+    client.put_members(
+        members=[
+            pb.MemberUpdate(
+                member_id=member_id,
+                name=f"Clearing Member {member_id}",
+                group_id=group_id,
+                net_capital_cents=parse_dollars(capital),
+                total_risk_cents=parse_dollars(risk),
+            )
+            for member_id, group_id, capital, risk in _MEMBERS
+        ]
+    )
+    _report_quiet_days(client, date(2014, 9, 1), date(2014, 11, 1))
+    display.fund(client.open_fund(base_amount_cents=parse_dollars("6bn")).fund)
+
+
+def _examples(client: Client) -> None:
+    _stress_day(client, "Example 1: a single member", "2014-11-03", "ABC", "6.4bn")
+    _stress_day(client, "Example 2: a group, split by total risk", "2014-11-04", "DEF", "6.2bn")
+    _stress_day(client, "Example 3: the cap cuts one member's call", "2014-11-05", "GHI", "6.8bn")
+    title = "A second call on ABC in the same period is cut by the 500/100 Limitation"
+    _stress_day(client, title, "2014-11-06", "ABC", "6.9bn")
+    print()
+    display.explanations(client.explain(call_id="ABC-2"))
+    _stress_day(client, "Example 4: the fund is increased", "2014-11-07", "JKL", "10bn")
+    increase = next(client.list_collections(kind=pb.COLLECTION_KIND_INCREASE))
+    client.review_increase(collection_id=increase.collection_id, note="Sufficient.")
+    _pay(client, increase.collection_id)
+    display.fund(client.get_fund().fund)
+
+
+def _release(client: Client) -> None:
+    _advance(client, "2014-12-01")
+    _heading("A new month does not lift the lock")
+    _withdraw(client)
+
+    _heading("The monthly sizing and its collection")
+    _report_quiet_days(client, date(2014, 11, 8), date(2014, 12, 1), "9.4bn")
+    collection = client.size_fund(month="2014-12").collection
+    display.collections([collection])
+    _pay(client, collection.collection_id)
+
+    _heading("The last payment ends the period and releases every deposit")
+    display.fund(client.get_fund().fund)
+    display.calls(list(client.list_calls()))
+    _withdraw(client)
+
+    _heading("The history of ABC's first deposit")
+    display.table(
+        ["Entry", "Time", "Movement", "Amount", "State afterwards"],
+        (
+            [
+                *(str(line.entry_position), when(line.entry_time), label(line, "kind")),
+                *(line.amount_cents, label(line, "call_state")),
+            ]
+            for line in client.list_history(call_id="ABC-1")
+        ),
+    )
+
+
+def _stress_day(client: Client, title: str, day: str, party_id: str, draw: str) -> None:
+    _heading(title)
+    _advance(client, day)
+    draws = [pb.Draw(party_id=party_id, amount_cents=parse_dollars(draw))]
+    reply = client.submit_stress_report(business_date=day, draws=draws)
+    status = client.get_status().latest_day
+    print(f"{day}: the Projected Draw of {party_id} is {dollars(status.largest_draw_cents)}.")
+    display.calls(reply.calls)
+    for call in reply.calls:
+        paid = client.record_deposit(
+            call_id=call.call_id, amount_cents=call.amount_cents, reference=f"WIRE-{call.call_id}"
+        )
+        print(f"{call.call_id} is paid, and is now {label(paid.call, 'state')}.")
+        display.increase(paid.increase)
+
+
+def _report_quiet_days(client: Client, start: date, end: date, level: str = "5.6bn") -> None:
+    """Made-up days on which no party reaches the threshold, so that a sizing has its history."""
+    for index, day in enumerate(Calendar.published().business_days(start, end)):
+        wobble = index * 37 % 23 * parse_dollars("20m")
+        draws = [pb.Draw(party_id="GHI", amount_cents=parse_dollars("5.2bn") + wobble)]
+        systemic = parse_dollars(level) + wobble
+        client.submit_stress_report(
+            business_date=day.isoformat(), draws=draws, minor_systemic_cents=systemic
+        )
+
+
+def _pay(client: Client, collection_id: str) -> None:
+    owing = [
+        m for m in client.get_collection(collection_id=collection_id).members if m.shortfall_cents
+    ]
+    display.shortfalls(owing)
+    for line in owing:
+        reply = client.record_contribution(
+            member_id=line.member_id, amount_cents=line.shortfall_cents, reference=collection_id
+        )
+        for collected in reply.collected:
+            print(
+                f"Each member pays, and {collected.collection_id} is {label(collected, 'state')}."
+            )
+
+
+def _withdraw(client: Client) -> None:
+    cents = client.get_call(call_id="ABC-1").call.paid_cents
+    try:
+        (call,) = client.withdraw_margin(member_id="ABC", amount_cents=cents).calls
+        print(f"ABC withdraws {dollars(call.withdrawn_cents)}.")
+    except RefusedError as refusal:
+        print(textwrap.fill(f"Refused ({refusal.reason}): {refusal.message}", 100))
+
+
+def _advance(client: Client, day: str) -> None:
+    client.advance_clock(to_time=stamp(parse_instant(day + _START[10:])))
+
+
+def _heading(title: str) -> None:
+    print(f"\n== {title} ==")

@@ -1,0 +1,149 @@
+"""Tables for people: full amounts, Chicago times, and users' text as plain text."""
+
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ledger import api as pb
+from ledger.notation import label, when
+from statemachine.money import dollars
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str | int]]) -> None:
+    """A whole number is cents. A column that is empty throughout is left out."""
+    body = list(rows)
+    kept = [index for index in range(len(headings)) if any(row[index] != "" for row in body)]
+    grid = Table(box=None, pad_edge=False, show_header=any(headings))
+    for index in kept:
+        money = any(isinstance(row[index], int) for row in body)
+        grid.add_column(headings[index], justify="right" if money else "left", no_wrap=True)
+    for row in body:
+        cells = (row[index] for index in kept)
+        grid.add_row(*(Text(dollars(c) if isinstance(c, int) else one_line(c)) for c in cells))
+    console = Console(width=100_000)  # so wide that Rich never cuts an amount
+    with console.capture() as captured:
+        console.print(grid)
+    for line in captured.get().splitlines():
+        print(line.rstrip())
+
+
+def one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def flag(is_set: bool, word: str) -> str:
+    return word if is_set else ""
+
+
+def calls(items: Sequence[pb.Call]) -> None:
+    table(
+        ["Call", "State", "Amount", "Paid", "Withdrawn", "Due", ""],
+        (
+            [
+                *(call.call_id, label(call, "state"), call.amount_cents, call.paid_cents),
+                *(call.withdrawn_cents or "", when(call.due_time), flag(call.overdue, "OVERDUE")),
+            ]
+            for call in items
+        ),
+    )
+
+
+def collections(items: Sequence[pb.Collection]) -> None:
+    table(
+        ["Collection", "Month", "State", "Amount", "Due", "", ""],
+        (
+            [
+                *(item.collection_id, item.month, label(item, "state"), item.amount_cents),
+                *(when(item.due_time), flag(item.overdue, "OVERDUE")),
+                flag(item.awaiting_review, "awaiting review"),
+            ]
+            for item in items
+        ),
+    )
+
+
+def consequences(reply: pb.SubmitStressReportResponse | pb.ApproveOverrideResponse) -> None:
+    calls(reply.calls)
+    increase(reply.increase)
+
+
+def increase(collection: pb.Collection) -> None:
+    if collection.collection_id:
+        amount, due = dollars(collection.amount_cents), when(collection.due_time)
+        print(f"The fund is increased by {amount} ({collection.collection_id}), due {due}.")
+
+
+def shortfalls(lines: Iterable[pb.Progress]) -> None:
+    rows = ([p.member_id, p.target_cents, p.balance_cents, p.shortfall_cents or ""] for p in lines)
+    table(["Member", "Target", "Balance", "Owes"], rows)
+
+
+def fund(item: pb.Fund) -> None:
+    if not item.period:
+        print("The fund is not open.")
+        return
+    size, base = dollars(item.size_cents), dollars(item.base_amount_cents)
+    print(f"Fund {size}, Base Amount {base}, sized for {item.month}")
+    print(f"Period {item.period}, since {when(item.period_start_time)}")
+
+
+def history(lines: Sequence[pb.Movement]) -> None:
+    balances = {
+        "Unpaid": "outstanding_cents",
+        "Barred": "barred_cents",
+        "Released": "withdrawable_cents",
+        "Fund": "fund_balance_cents",
+        "Family-issued": "family_issued_balance_cents",
+    }
+    used = {title: name for title, name in balances.items() if any(getattr(x, name) for x in lines)}
+    headings = ["Entry", "Time", "By", "Member", "Kind", "Call", "State", "Amount", *used]
+    table(
+        [*headings, "Reference", "Received", ""],
+        (
+            [
+                *(str(line.entry_position), when(line.entry_time), line.principal, line.member_id),
+                *(label(line, "kind"), line.call_id, label(line, "call_state"), line.amount_cents),
+                *(getattr(line, name) for name in used.values()),
+                *(line.reference, when(line.received_time), line.reason or flag(line.late, "LATE")),
+            ]
+            for line in lines
+        ),
+    )
+
+
+def explanations(reply: pb.ExplainResponse) -> None:
+    for item in reply.explanations:
+        print(f"{one_line(item.title)} (entry {reply.entry_position})")
+        print(textwrap.fill(f"Rule: {item.rule}", 100))
+        for number, step in enumerate(item.steps, 1):
+            text = f"{number:3}. {one_line(step)}"
+            print(textwrap.fill(text, 100, subsequent_indent="     ", break_on_hyphens=False))
+        print()
+    if not reply.explanations:
+        print(f"Entry {reply.entry_position} holds no arithmetic. `entries` shows what it records.")
+
+
+@contextmanager
+def progress(what: str) -> Iterator[Callable[[int, int], None]]:
+    """On standard error, after the first second: in place on a terminal, or else by lines."""
+    live = sys.stderr.isatty()
+    next_time, shown = time.monotonic() + 1, False
+
+    def report(done: int, total: int) -> None:
+        nonlocal next_time, shown
+        if (now := time.monotonic()) >= next_time:
+            next_time, shown = now + (0.2 if live else 10), True
+            line = f"{what}: {done:,} of {total:,} ({done * 100 // total}%)"
+            print(line, end="\r" if live else "\n", file=sys.stderr)
+
+    try:
+        yield report
+    finally:
+        if live and shown:
+            print("\x1b[K", end="", file=sys.stderr)

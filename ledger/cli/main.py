@@ -1,0 +1,142 @@
+"""The verbs, and what each kind of failure prints and exits with."""
+
+import json
+import os
+import sys
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from ledger.errors import AuditError, DatabaseError, RefusedError, SetupError, UnavailableError
+
+REFUSED, BAD_USAGE, UNREACHABLE, FAULT_FOUND, NEEDS_ATTENTION = 1, 2, 3, 4, 5
+
+# Only the module of the verb in use is loaded, which keeps `--help` and `status` quick.
+VERBS = {
+    "demo": ("demo", "Watch a real server take the four published examples to release."),
+    "serve": ("serving", "Run the service."),
+    "console": ("serving", "Serve the read-only web console."),
+    "status": ("status", "Show the fund, and what is due, late and locked."),
+    "position": ("treasury", "Show members' balances and headroom."),
+    "calls": ("treasury", "List margin calls."),
+    "deposit": ("treasury", "Book a payment on a margin call."),
+    "withdraw": ("treasury", "Pay out released margin."),
+    "contribute": ("treasury", "Book a payment into the fund or the family-issued account."),
+    "withdraw-surplus": ("treasury", "Pay out a balance above its requirement."),
+    "notices": ("treasury", "List or watch notices."),
+    "member": ("risk", "Add, update and list members."),
+    "fund": ("risk", "Open, size, preview and show the clearing fund."),
+    "report": ("risk", "Submit a day's stress report."),
+    "collections": ("risk", "List collections, or show who still owes in one."),
+    "import": ("imports", "Load members, stress reports, payments or positions from a file."),
+    "backtest": ("backtest", "Run a stress history through the rules, with no server."),
+    "override": ("committee", "Propose, approve and reject overrides."),
+    "review": ("committee", "Record that an increase is sufficient."),
+    "history": ("auditing", "Show each change to members' calls and balances."),
+    "explain": ("auditing", "Show the rule and the arithmetic behind a decision."),
+    "statement": ("auditing", "Write a member's statement for a period."),
+    "journal": ("auditing", "Write the double-entry journal."),
+    "entries": ("auditing", "List or watch the log's entries."),
+    "checkpoint": ("proofs", "Print a signed checkpoint."),
+    "receipt": ("proofs", "Write the proof that an entry is in the log."),
+    "export": ("proofs", "Write the whole log, signed, to a folder."),
+    "verify": ("proofs", "Check an export, a receipt or a database, with no server."),
+    "principal": ("admin", "Add, list, rotate and revoke principals."),
+    "whoami": ("admin", "Show the ledger, and who the token belongs to."),
+    "policy": ("admin", "Print the policy in force, as TOML."),
+    "closure": ("admin", "Record an unscheduled closure."),
+    "clock": ("admin", "Move a simulated ledger's clock."),
+    "backup": ("upkeep", "Copy the ledger to a verified file, even while it is served."),
+    "restore": ("upkeep", "Load a backup or an export into an empty database."),
+    "migrate": ("upkeep", "Create or upgrade the tables."),
+    "reindex": ("upkeep", "Rebuild the indexes and snapshots from the log."),
+    "recover": ("upkeep", "Replace a lost admin token or signing key."),
+}
+
+_HELP = """The book of record for stress-driven margin calls and the clearing fund.
+
+Exit codes: 0 done, 1 refused, 2 bad usage or a bad file, 3 no answer (retry with the same
+request id), 4 verification failed, 5 something is late.
+"""
+
+
+def group(description: str = "") -> typer.Typer:
+    return typer.Typer(
+        help=description or None,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"margin-ledger {version('margin-ledger')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def build(arguments: list[str]) -> typer.Typer:
+    app = group(_HELP)
+    app.callback()(_root)
+    verb = next((argument for argument in arguments if not argument.startswith("-")), "")
+    if verb not in VERBS:
+        for name, (_, summary) in VERBS.items():
+            app.command(name, short_help=summary)(lambda: None)
+        return app
+    module = import_module(f"ledger.cli.{VERBS[verb][0]}")
+    target = getattr(module, "import_" if verb == "import" else verb.replace("-", "_"))
+    if isinstance(target, typer.Typer):
+        app.add_typer(target, name=verb, help=VERBS[verb][1])
+    else:
+        app.command(verb, help=target.__doc__ or VERBS[verb][1])(target)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its errors reach us as exceptions
+
+    def fail(code: int, reason: str, message: str, **metadata: str) -> NoReturn:
+        if "--json" in arguments:
+            error = {"reason": reason, "message": message, "metadata": metadata}
+            print(json.dumps({"error": error}, indent=2))
+        prefix = {REFUSED: f"Refused ({reason})", FAULT_FOUND: "Fault found"}.get(code, "Error")
+        print(f"{prefix}: {message}", file=sys.stderr)
+        sys.exit(code)
+
+    try:
+        "".join(arguments).encode()
+    except UnicodeError:
+        fail(BAD_USAGE, "BAD_USAGE", "An argument is not valid UTF-8.")
+    try:
+        build(arguments)(arguments, prog_name="margin-ledger")
+    except RefusedError as error:
+        fail(REFUSED, error.reason, error.message, **error.metadata)
+    except UnavailableError as error:
+        advice = " Is `margin-ledger serve` running?" if error.reason == "UNREACHABLE" else ""
+        if request_id := error.metadata.get("request_id"):
+            advice += f" To retry safely, run this again with --request-id {request_id}"
+        fail(UNREACHABLE, error.reason, error.message + advice, **error.metadata)
+    except DatabaseError as error:
+        fail(UNREACHABLE, "DATABASE_UNAVAILABLE", f"The database failed: {error}")
+    except AuditError as error:
+        where = {} if error.position is None else {"entry_position": str(error.position)}
+        fail(FAULT_FOUND, "FAULT_FOUND", f"{error}.", **where)
+    except SetupError as error:
+        fail(BAD_USAGE, "BAD_USAGE", str(error))
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        fail(BAD_USAGE, "BAD_USAGE", f"{place}{error.strerror or error}.")

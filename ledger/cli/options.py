@@ -1,0 +1,119 @@
+"""The kinds of argument and option that several verbs take."""
+
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ledger import api as pb
+from ledger.notation import parse_as_of, parse_enum, parse_instant
+from statemachine.money import parse_dollars
+
+
+def parser(parse: Callable[[str], Any]) -> Callable[[Any], Any]:
+    def convert(text: Any) -> Any:
+        try:
+            return parse(text) if isinstance(text, str) else text
+        except ValueError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return convert
+
+
+def dollars_option(description: str) -> Any:
+    return typer.Option(parser=parser(parse_dollars), metavar="DOLLARS", help=description)
+
+
+def time_option(description: str, *names: str) -> Any:
+    return typer.Option(*names, parser=parser(parse_instant), metavar="TIME", help=description)
+
+
+def enum_option(enum: Any, description: str, *names: str) -> Any:
+    convert = parser(lambda text: parse_enum(enum.DESCRIPTOR, text))
+    return typer.Option(*names, parser=convert, metavar="NAME", help=description)
+
+
+def count_option(description: str, *names: str) -> Any:
+    return typer.Option(*names, min=0, max=10**15, metavar="N", help=description)
+
+
+def pairs(texts: list[str] | None) -> list[tuple[str, int]]:
+    """The ids and cents in arguments such as ABC=6.4bn."""
+
+    def pair(text: str) -> tuple[str, int]:
+        key, equals, amount = text.partition("=")
+        if not equals:
+            raise ValueError(f"write {text!r} as ID=AMOUNT, like ABC=6.4bn")
+        return key, parse_dollars(amount)
+
+    return [parser(pair)(text) for text in texts or []]
+
+
+Amount = Annotated[
+    int, typer.Argument(parser=parser(parse_dollars), help="Dollars: 400m, 6.4bn or 1,250.00.")
+]
+Position = Annotated[int, typer.Argument(min=0, max=10**15, help="The entry's position.")]
+AsOf = Annotated[
+    pb.AsOf | None,
+    typer.Option(
+        parser=parser(parse_as_of),
+        metavar="WHEN",
+        help="A past time with its offset, a date (its end, in Chicago) or an entry's position.",
+    ),
+]
+Member = Annotated[str, typer.Option("--member", metavar="ID", help="Only this member.")]
+Group = Annotated[str, typer.Option("--group", metavar="ID", help="Only this group.")]
+Period = Annotated[int | None, count_option("Only this period.")]
+Since = Annotated[datetime | None, time_option("From this time on.")]
+Until = Annotated[datetime | None, time_option("Before this time.")]
+Limit = Annotated[int | None, count_option("Stop after this many. A table stops at 1,000 unasked.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Data = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The data folder: MARGIN_LEDGER_DATA, or else ~/.local/share/margin-ledger.",
+    ),
+]
+DatabaseUrl = Annotated[
+    str | None,
+    typer.Option(
+        envvar="MARGIN_LEDGER_DATABASE",
+        metavar="URL",
+        help="postgresql://... or sqlite:///PATH. By default, ledger.db in the data folder.",
+    ),
+]
+Server = Annotated[
+    str | None,
+    typer.Option(
+        envvar="MARGIN_LEDGER_SERVER",
+        metavar="HOST:PORT",
+        help="The server, or several with commas between. The token is MARGIN_LEDGER_TOKEN.",
+    ),
+]
+Ca = Annotated[
+    Path | None,
+    typer.Option("--ca", envvar="MARGIN_LEDGER_CA", metavar="FILE", help="Use TLS, trusting this."),
+]
+ClientCert = Annotated[
+    Path | None,
+    typer.Option(envvar="MARGIN_LEDGER_CLIENT_CERT", metavar="FILE", help="A client certificate."),
+]
+ClientKey = Annotated[
+    Path | None,
+    typer.Option(envvar="MARGIN_LEDGER_CLIENT_KEY", metavar="FILE", help="Its private key."),
+]
+AllowPlaintext = Annotated[
+    bool,
+    typer.Option(
+        "--allow-plaintext",
+        envvar="MARGIN_LEDGER_ALLOW_PLAINTEXT",
+        help="Do without TLS beyond loopback.",
+    ),
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the result and record nothing.")]
+RequestId = Annotated[
+    str, typer.Option(metavar="ID", help="Give the same id again to retry without booking twice.")
+]

@@ -1,0 +1,215 @@
+"""Members, stress reports, the fund and its collections."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Annotated, Any
+
+import typer
+
+from ledger import api as pb
+from ledger.cli import display, options
+from ledger.cli.main import group
+from ledger.cli.session import Session, print_json, reads, writes
+from ledger.notation import stamp, when
+from statemachine.money import dollars
+
+member, fund = group(), group()
+
+BusinessDate = Annotated[str, typer.Argument(help="YYYY-MM-DD.")]
+Draws = Annotated[list[str] | None, typer.Argument(help="Each as PARTY=AMOUNT, like ABC=6.4bn.")]
+MinorSystemic = Annotated[int, options.dollars_option("The minor systemic draw.")]
+
+
+@member.command("put")
+@writes
+def put_member(
+    session: Session,
+    member_id: str,
+    name: str | None = None,
+    group_id: Annotated[str | None, typer.Option("--group", help="'' for none.")] = None,
+    net_capital: Annotated[int | None, options.dollars_option("Caps its margin calls.")] = None,
+    total_risk: Annotated[int | None, options.dollars_option("Weights its shares.")] = None,
+    open_interest: Annotated[int | None, options.count_option("In contracts.")] = None,
+    volume: Annotated[int | None, options.count_option("In contracts.")] = None,
+    credit_rating: Annotated[int | None, typer.Option(min=0, max=7, help="0 for none.")] = None,
+    issuer: Annotated[list[str] | None, typer.Option(help="Each issuer, or '' for none.")] = None,
+    active: Annotated[bool | None, typer.Option("--active/--inactive")] = None,
+) -> None:
+    """Add or update a member. What is left out keeps its value."""
+    update = pb.MemberUpdate(
+        member_id=member_id,
+        name=name,
+        group_id=group_id,
+        net_capital_cents=net_capital,
+        total_risk_cents=total_risk,
+        open_interest=open_interest,
+        volume=volume,
+        credit_rating=credit_rating,
+        issuer_ids=filter(None, issuer or []),
+        clear_issuer_ids=bool(issuer),
+        active=active,
+    )
+
+    def show(reply: pb.PutMembersResponse) -> None:
+        done = "added" if reply.added_member_ids else "updated"
+        changed = reply.added_member_ids or reply.updated_member_ids
+        print(f"{member_id.upper()} is {done if changed else 'unchanged'}.")
+
+    session.write(pb.PutMembersRequest(members=[update]), show)
+
+
+@member.command("list")
+@reads
+def list_members(
+    session: Session,
+    group_id: options.Group = "",
+    as_of: options.AsOf = None,
+    limit: options.Limit = None,
+) -> None:
+    """List members."""
+
+    def show(members: Sequence[pb.Member]) -> None:
+        headings = ["Member", "Name", "Group", "Net capital", "Total risk", "Open interest"]
+        display.table(
+            [*headings, "Volume", "Rating", "Issuers", ""],
+            (
+                [
+                    *(m.member_id, m.name, m.group_id, m.net_capital_cents, m.total_risk_cents),
+                    *(f"{m.open_interest:,}", f"{m.volume:,}", str(m.credit_rating or "")),
+                    *(", ".join(m.issuer_ids), display.flag(not m.active, "inactive")),
+                ]
+                for m in members
+            ),
+        )
+
+    found = session.client.list_members(group_id=group_id, as_of=as_of)
+    session.show_list("members", found, show, limit)
+
+
+@fund.command("open")
+@writes
+def open_fund(
+    session: Session,
+    base_amount: options.Amount,
+    balance: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MEMBER=AMOUNT",
+            help="An opening balance; members left out get none. With no --balance at all, each "
+            "member is credited its allocation.",
+        ),
+    ] = None,
+) -> None:
+    """Start the first period, with this Base Amount."""
+    balances = [pb.OpeningBalance(member_id=m, amount_cents=c) for m, c in options.pairs(balance)]
+    request = pb.OpenFundRequest(base_amount_cents=base_amount, opening_balances=balances)
+    session.write(request, lambda reply: display.fund(reply.fund))
+
+
+@fund.command("show")
+@reads
+def show_fund(session: Session, as_of: options.AsOf = None) -> None:
+    """Show the fund in force."""
+    session.show(session.client.get_fund(as_of=as_of), lambda reply: display.fund(reply.fund))
+
+
+@fund.command("size")
+@writes
+def size_fund(
+    session: Session,
+    month: Annotated[str, typer.Argument(help="YYYY-MM. Left out, this month.")] = "",
+    if_due: Annotated[
+        bool,
+        typer.Option("--if-due", help="Do nothing if the month is sized, or its day has not come."),
+    ] = False,
+) -> None:
+    """Size the fund and open the month's collection, replacing one that is open."""
+    status = session.client.get_status()
+    today = when(status.now_time)[:10]
+    if if_due and status.next_sizing_date > today:
+        if session.as_json:
+            print_json({"next_sizing_date": status.next_sizing_date})
+        else:
+            print(f"No sizing is due until {status.next_sizing_date}.")
+        return
+
+    def show(reply: pb.SizeFundResponse) -> None:
+        print(f"Fund {dollars(reply.size_cents)}, Base Amount {dollars(reply.base_amount_cents)}")
+        display.collections([reply.collection])
+
+    session.write(pb.SizeFundRequest(month=month or today[:7]), show)
+
+
+@fund.command("preview")
+@reads
+def preview_sizing(
+    session: Session, month: Annotated[str, typer.Argument(help="YYYY-MM.")]
+) -> None:
+    """Show what a month's sizing would be, from the reports so far."""
+
+    def show(reply: pb.PreviewSizingResponse) -> None:
+        sizing, missing = reply.sizing, reply.missing_dates
+        print(f"Fund {dollars(sizing.size_cents)}, Base Amount {dollars(sizing.base_amount_cents)}")
+        if missing:
+            print(f"Days with no report yet: {len(missing)}, from {missing[0]} to {missing[-1]}")
+        days = ((day.business_date, day.peak_exposure_cents) for day in sizing.days)
+        display.table(["Day", "Peak exposure"], days)
+        display.table(["Member", "Target"], ([t.member_id, t.target_cents] for t in sizing.targets))
+
+    session.show(session.client.preview_sizing(month=month), show)
+
+
+def stress_report(day: str, draws: list[str] | None, cents: int) -> pb.SubmitStressReportRequest:
+    lines = [pb.Draw(party_id=party, amount_cents=draw) for party, draw in options.pairs(draws)]
+    return pb.SubmitStressReportRequest(business_date=day, draws=lines, minor_systemic_cents=cents)
+
+
+@writes
+def report(
+    session: Session,
+    business_date: BusinessDate,
+    draws: Draws = None,
+    minor_systemic: MinorSystemic = 0,
+    due: Annotated[datetime | None, options.time_option("When its calls are due.")] = None,
+) -> None:
+    def show(reply: pb.SubmitStressReportResponse) -> None:
+        monitored = f"Monitored. Calls: {len(reply.calls)}."
+        print(
+            monitored
+            if reply.monitored
+            else "History only: it counts for sizing, and calls nobody."
+        )
+        display.consequences(reply)
+
+    request = stress_report(business_date, draws, minor_systemic)
+    request.MergeFrom(pb.SubmitStressReportRequest(due_time=stamp(due)))
+    session.write(request, show)
+
+
+@reads
+def collections(
+    session: Session,
+    collection_id: Annotated[str, typer.Argument(help="Show this one, member by member.")] = "",
+    state: Annotated[Any, options.enum_option(pb.CollectionState, "Only in this state.")] = None,
+    owing: Annotated[
+        bool, typer.Option("--owing", help="Show who owes what in each open collection.")
+    ] = False,
+    as_of: options.AsOf = None,
+    limit: options.Limit = None,
+) -> None:
+    def show(replies: Sequence[pb.GetCollectionResponse]) -> None:
+        for reply in replies:
+            display.collections([reply.collection])
+            display.shortfalls(line for line in reply.members if line.shortfall_cents or not owing)
+
+    client = session.client
+    if collection_id:
+        reply = client.get_collection(collection_id=collection_id, as_of=as_of)
+        session.show(reply, lambda reply: show([reply]))
+    elif owing:
+        found = client.list_collections(state=pb.COLLECTION_STATE_OPEN, as_of=as_of)
+        details = (client.get_collection(collection_id=c.collection_id, as_of=as_of) for c in found)
+        session.show_list("collections", details, show, limit)
+    else:
+        found = client.list_collections(state=state, as_of=as_of)
+        session.show_list("collections", found, display.collections, limit)

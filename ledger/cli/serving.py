@@ -1,0 +1,71 @@
+"""The two verbs that listen: the service and the console."""
+
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ledger.cli import options
+from ledger.files.policies import read_policy
+from ledger.places import DEFAULT_ADDRESS, DataFolder, Listener
+
+Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 takes any free one.")]
+TlsCert = Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate chain, PEM.")]
+TlsKey = Annotated[Path | None, typer.Option(metavar="FILE", help="Its private key, PEM.")]
+TlsClientCa = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Require client certificates signed by this.")
+]
+# Unlike a client's, this is never read from the environment.
+AllowPlaintext = Annotated[
+    bool, typer.Option("--allow-plaintext", help="Do without TLS beyond loopback.")
+]
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+
+
+def serve(
+    data: options.Data = None,
+    database: options.DatabaseUrl = None,
+    listen: Listen = DEFAULT_ADDRESS,
+    simulate: Annotated[
+        datetime | None, options.time_option("Create a simulated ledger that starts at this time.")
+    ] = None,
+    policy: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A new ledger's policy, as TOML.")
+    ] = None,
+    origin: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A new ledger's name in checkpoints.")
+    ] = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+    tls_client_ca: TlsClientCa = None,
+    allow_plaintext: AllowPlaintext = False,
+    webhooks: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to deliver notices, as TOML.")
+    ] = None,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve Prometheus metrics there.")
+    ] = None,
+    log_level: Annotated[LogLevel, typer.Option(help="debug logs every request.")] = LogLevel.INFO,
+) -> None:
+    from ledger.service import logs, server
+    from ledger.service.webhooks import read_webhooks
+
+    settings = server.Settings(
+        folder=DataFolder.at(data),
+        listener=Listener(listen, tls_cert, tls_key, tls_client_ca, allow_plaintext),
+        database_url=database,
+        simulate=simulate,
+        policy=read_policy(policy) if policy else None,
+        origin=origin,
+        webhooks=read_webhooks(webhooks) if webhooks else (),
+        metrics_address=metrics,
+    )
+    logs.start_logging(log_level)
+    server.serve(settings)

@@ -1,0 +1,162 @@
+"""What every client verb shares: finding the server, `--json`, `--dry-run` and `--request-id`."""
+
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from ledger.cli import options
+from ledger.client import Client
+from ledger.errors import SetupError, UnavailableError
+from ledger.notation import to_json, when
+from ledger.places import DEFAULT_ADDRESS, DataFolder, is_loopback, split_address
+
+M = TypeVar("M", bound=Message)
+
+_TABLE_ROWS = 1_000
+_RETRY_SECONDS = 3
+
+
+@dataclass
+class Session:
+    """Each field is an option of the verb."""
+
+    dry_run: options.DryRun = False
+    request_id: options.RequestId = ""
+    as_json: options.Json = False
+    server: options.Server = None
+    data: options.Data = None
+    ca: options.Ca = None
+    client_cert: options.ClientCert = None
+    client_key: options.ClientKey = None
+    allow_plaintext: options.AllowPlaintext = False
+
+    @property
+    def folder(self) -> DataFolder:
+        return DataFolder.at(self.data)
+
+    @property
+    def servers(self) -> str:
+        if self.server or not self.folder.address.exists():
+            return self.server or DEFAULT_ADDRESS
+        host, port = split_address(address := self.folder.address.read_text().strip())
+        return f"localhost:{port}" if host in ("0.0.0.0", "::") else address
+
+    @cached_property
+    def token(self) -> str:
+        """The data folder's admin token is never sent to another machine unasked."""
+        if token := os.environ.get("MARGIN_LEDGER_TOKEN", "").strip():
+            return token
+        local = all(is_loopback(split_address(a.strip())[0]) for a in self.servers.split(","))
+        if (local or not self.server) and self.folder.admin_token.exists():
+            return self.folder.admin_token.read_text().strip()
+        if local and not self.server:
+            raise UnavailableError(
+                "UNREACHABLE", f"No ledger has been served from {self.folder.path}."
+            )
+        raise SetupError("There is no token. Set MARGIN_LEDGER_TOKEN, or give --data.")
+
+    @cached_property
+    def client(self) -> Client:
+        return self.connect(self.token)
+
+    def connect(self, token: str) -> Client:
+        return Client(
+            self.servers,
+            token,
+            ca=self.ca,
+            certificate=self.client_cert,
+            key=self.client_key,
+            allow_plaintext=self.allow_plaintext,
+            retry_seconds=_RETRY_SECONDS,
+        )
+
+    def write(self, request: Any, show: Callable[[Any], object]) -> Any:
+        request.request_id, request.validate_only = self.request_id, self.dry_run
+        self.mark_if_simulated()  # first, so that its failure cannot hide a write that was booked
+        reply = self.client.send(request)
+        if self.as_json:
+            print_json(to_json(reply))
+        else:
+            show(reply)
+            stored = reply.HasField("entry_position")
+            print(f"Entry {reply.entry_position}." if stored else "Dry run: nothing was recorded.")
+        return reply
+
+    def show(self, reply: M, show: Callable[[M], object]) -> None:
+        if self.as_json:
+            print_json(to_json(reply))
+        else:
+            self.mark_if_simulated()
+            show(reply)
+
+    def show_list(
+        self,
+        name: str,
+        items: Iterable[M],
+        show: Callable[[Sequence[M]], object],
+        limit: int | None = None,
+    ) -> None:
+        if self.as_json:
+            print_json({name: [to_json(item) for item in islice(items, limit)]})
+            return
+        limit = _TABLE_ROWS if limit is None else limit
+        found = list(islice(items, limit + 1))
+        self.mark_if_simulated()
+        if found:
+            show(found[:limit])
+        else:
+            print(f"No {name}.")
+        if len(found) > limit:
+            print(f"There are more than these {limit:,}. Use --json, a filter or --limit.")
+
+    def mark_if_simulated(self) -> None:
+        if not self.as_json and (ledger := self.client.get_ledger()).simulated:
+            print(f"Simulated ledger, at {when(ledger.now_time)}", file=sys.stderr)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def _with_session(function: Callable[..., None], *left_out: str) -> Callable[..., None]:
+    """Turn a function's first parameter, a Session, into the options that make one."""
+    shared = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, parameter in inspect.signature(Session).parameters.items()
+        if name not in left_out
+    ]
+    own = list(inspect.signature(function).parameters.values())[1:]
+
+    def verb(**arguments: Any) -> None:
+        session = Session(**{parameter.name: arguments.pop(parameter.name) for parameter in shared})
+        try:
+            function(session, **arguments)
+        finally:
+            if "client" in vars(session):
+                session.client.close()
+
+    verb.__name__, verb.__doc__ = function.__name__, function.__doc__
+    verb.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
+    vars(verb)["__signature__"] = inspect.Signature(own + shared)
+    return verb
+
+
+def writes(function: Callable[..., None]) -> Callable[..., None]:
+    return _with_session(function)
+
+
+def loads(function: Callable[..., None]) -> Callable[..., None]:
+    """An import needs no request id to be run again safely: it compares with the ledger."""
+    return _with_session(function, "request_id")
+
+
+def reads(function: Callable[..., None]) -> Callable[..., None]:
+    return _with_session(function, "dry_run", "request_id")

@@ -1,0 +1,101 @@
+"""The day on one screen."""
+
+from typing import Annotated
+
+import typer
+
+from ledger import api as pb
+from ledger.cli import display, options
+from ledger.cli.main import NEEDS_ATTENTION
+from ledger.cli.session import Session, print_json, reads
+from ledger.notation import to_json, when
+from statemachine.money import dollars
+
+_ROWS = 8
+
+
+@reads
+def status(
+    session: Session,
+    as_of: options.AsOf = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit with 5 if anything is late.")
+    ] = False,
+) -> None:
+    reply = session.client.get_status(as_of=as_of)
+    if session.as_json:
+        print_json(to_json(reply))
+    else:
+        show_status(reply)
+    if check and (reply.overdue_count or _sizing_is_late(reply)):
+        raise typer.Exit(NEEDS_ATTENTION)
+
+
+def show_status(reply: pb.GetStatusResponse) -> None:
+    print(f"{'Simulated' if reply.simulated else 'Live'} ledger, at {when(reply.now_time)}")
+    display.fund(reply.fund)
+    if reply.next_sizing_month:
+        late = display.flag(_sizing_is_late(reply), "  LATE")
+        print(f"Next sizing: {reply.next_sizing_month}, from {reply.next_sizing_date}{late}")
+    if day := reply.latest_day.business_date:
+        draw, party = reply.latest_day.largest_draw_cents, reply.latest_day.largest_party_id
+        largest = f"largest draw {dollars(draw)} ({party})" if party else "no draws"
+        print(f"Latest stress report: {day}, {largest}")
+    print()
+    margin = [
+        ("Margin called and unpaid", reply.outstanding_cents),
+        ("Locked under Rule 608", reply.barred_cents),
+        ("Released, not withdrawn", reply.withdrawable_cents),
+    ]
+    display.table(["", ""], margin)
+
+    if reply.open_calls:
+        print()
+        display.calls(reply.open_calls[:_ROWS])
+        _more(reply.open_call_count, "calls --state called")
+    for item in reply.open_collections:
+        collection, late = item.collection, display.flag(item.collection.overdue, " OVERDUE")
+        print(
+            f"\n{collection.collection_id}, due {when(collection.due_time)}{late}, waits for "
+            f"{dollars(item.shortfall_cents)} from {item.short_member_count} of the members"
+        )
+        display.shortfalls(item.largest[:_ROWS])
+        _more(item.short_member_count, f"collections {collection.collection_id}")
+    if short := reply.family_issued_shortfalls:
+        print()
+        display.table(
+            ["Family-issued", "Owes", "Due", ""],
+            (
+                [
+                    line.member_id,
+                    line.family_issued_requirement_cents - line.family_issued_balance_cents,
+                    when(line.family_issued_due_time),
+                    display.flag(line.family_issued_overdue, "OVERDUE"),
+                ]
+                for line in short[:_ROWS]
+            ),
+        )
+        _more(len(short), "position")
+
+    print(f"\nOverdue items: {reply.overdue_count}")
+    waiting = {
+        "The 90% test waits for the calls of": [draw.party_id for draw in reply.pending_test],
+        "Awaiting the Risk Committee's review": [c.collection_id for c in reply.awaiting_review],
+        "Awaiting approval": list(reply.pending_proposal_ids),
+        "Undelivered notices": [
+            f"{line.notice_count} to {line.recipient} ({line.last_error or 'being sent'})"
+            for line in reply.undelivered
+        ],
+    }
+    for title, items in waiting.items():
+        if items:
+            print(f"{title}: {', '.join(items)}")
+
+
+def _sizing_is_late(reply: pb.GetStatusResponse) -> bool:
+    return "" < reply.next_sizing_date < when(reply.now_time)[:10]
+
+
+def _more(count: int, verb: str) -> None:
+    if count > _ROWS:
+        print(f"... `margin-ledger {verb}` shows the rest")

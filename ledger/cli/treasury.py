@@ -1,0 +1,197 @@
+"""Money in and out, and what a treasury needs to see."""
+
+import json
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Annotated, Any
+
+import typer
+
+from ledger import api as pb
+from ledger.cli import display, options
+from ledger.cli.session import Session, reads, writes
+from ledger.notation import label, stamp, to_json, when
+from statemachine.money import dollars
+
+Reference = Annotated[str, typer.Option(metavar="TEXT", help="The bank's reference.")]
+Received = Annotated[datetime | None, options.time_option("When the bank received it.")]
+FamilyIssued = Annotated[
+    bool, typer.Option("--family-issued", help="That account, and not the clearing fund.")
+]
+
+
+def account(family_issued: bool) -> pb.Account.ValueType:
+    return pb.ACCOUNT_FAMILY_ISSUED if family_issued else pb.ACCOUNT_CLEARING_FUND
+
+
+@writes
+def deposit(
+    session: Session,
+    call_id: str,
+    amount: options.Amount,
+    reference: Reference = "",
+    received: Received = None,
+) -> None:
+    def show(reply: pb.RecordDepositResponse) -> None:
+        display.calls([reply.call])
+        display.increase(reply.increase)
+
+    request = pb.RecordDepositRequest(
+        call_id=call_id, amount_cents=amount, reference=reference, received_time=stamp(received)
+    )
+    session.write(request, show)
+
+
+@writes
+def withdraw(
+    session: Session, member_id: str, amount: options.Amount, reference: Reference = ""
+) -> None:
+    request = pb.WithdrawMarginRequest(
+        member_id=member_id, amount_cents=amount, reference=reference
+    )
+    session.write(request, lambda reply: display.calls(reply.calls))
+
+
+@writes
+def contribute(
+    session: Session,
+    member_id: str,
+    amount: options.Amount,
+    reference: Reference = "",
+    received: Received = None,
+    family_issued: FamilyIssued = False,
+) -> None:
+    def show(reply: pb.RecordContributionResponse) -> None:
+        _show_balance(reply)
+        for collection in reply.collected:
+            print(f"{collection.collection_id} is now fully collected.")
+
+    request = pb.RecordContributionRequest(
+        member_id=member_id,
+        amount_cents=amount,
+        reference=reference,
+        account=account(family_issued),
+        received_time=stamp(received),
+    )
+    session.write(request, show)
+
+
+@writes
+def withdraw_surplus(
+    session: Session,
+    member_id: str,
+    amount: options.Amount,
+    reference: Reference = "",
+    family_issued: FamilyIssued = False,
+) -> None:
+    request = pb.WithdrawSurplusRequest(
+        member_id=member_id,
+        amount_cents=amount,
+        reference=reference,
+        account=account(family_issued),
+    )
+    session.write(request, _show_balance)
+
+
+@reads
+def position(
+    session: Session,
+    member_id: Annotated[str, typer.Argument(help="Left out, every member.")] = "",
+    group: options.Group = "",
+    as_of: options.AsOf = None,
+    limit: options.Limit = None,
+) -> None:
+    if member_id:
+        reply = session.client.get_position(member_id=member_id, as_of=as_of)
+        session.show(reply, _show_position)
+    else:
+        found = session.client.list_positions(group_id=group, as_of=as_of)
+        session.show_list("positions", found, _show_positions, limit)
+
+
+@reads
+def calls(
+    session: Session,
+    call_id: Annotated[str, typer.Argument(help="Left out, all that match the filters.")] = "",
+    member: options.Member = "",
+    group: options.Group = "",
+    state: Annotated[Any, options.enum_option(pb.CallState, "Only in this state.")] = None,
+    overdue: Annotated[bool, typer.Option("--overdue", help="Only those overdue.")] = False,
+    period: options.Period = None,
+    as_of: options.AsOf = None,
+    limit: options.Limit = None,
+) -> None:
+    if call_id:
+        reply = session.client.get_call(call_id=call_id, as_of=as_of)
+        session.show(reply, lambda reply: display.calls([reply.call]))
+        return
+    found = session.client.list_calls(
+        member_id=member,
+        group_id=group,
+        state=state,
+        overdue_only=overdue,
+        period=period or 0,
+        as_of=as_of,
+    )
+    session.show_list("calls", found, display.calls, limit)
+
+
+@reads
+def notices(
+    session: Session,
+    member: options.Member = "",
+    to: Annotated[Any, options.enum_option(pb.Recipient, "Only to this recipient.")] = None,
+    after: Annotated[int, options.count_option("Only after this notice.")] = 0,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep printing new ones.")] = False,
+    limit: options.Limit = None,
+) -> None:
+    def row(notice: pb.Notice) -> list[str]:
+        recipient = notice.member_id or label(notice, "recipient")
+        return [str(notice.notice_id), when(notice.issue_time), recipient, notice.text]
+
+    if watch:
+        session.mark_if_simulated()
+        for notice in session.client.watch_notices(after, recipient=to, member_id=member):
+            line = json.dumps(to_json(notice)) if session.as_json else "  ".join(row(notice))
+            print(line, flush=True)
+    found = session.client.list_notices(recipient=to, member_id=member, after_notice_id=after)
+    headings = ["Notice", "Time", "To", "Text"]
+    session.show_list("notices", found, lambda some: display.table(headings, map(row, some)), limit)
+
+
+def _show_balance(reply: pb.RecordContributionResponse | pb.WithdrawSurplusResponse) -> None:
+    print(f"Balance: {dollars(reply.balance_cents)}")
+
+
+def _show_position(reply: pb.GetPositionResponse) -> None:
+    line, member = reply.position, reply.member
+    marks = [display.flag(not member.active, "(inactive)"), display.flag(line.overdue, "OVERDUE")]
+    print(display.one_line(" ".join(filter(None, [member.member_id, member.name, *marks]))))
+    rows = [
+        ("Margin called and unpaid", line.outstanding_cents),
+        ("Locked under Rule 608", line.barred_cents),
+        ("Released, not withdrawn", line.withdrawable_cents),
+        ("500/100 Limitation", line.cap_cents),
+        ("Headroom", line.headroom_cents),
+        ("Fund balance", line.fund_balance_cents),
+        ("Fund requirement", line.fund_requirement_cents),
+        ("Family-issued balance", line.family_issued_balance_cents),
+        ("Family-issued requirement", line.family_issued_requirement_cents),
+    ]
+    display.table(["", ""], rows)
+
+
+def _show_positions(lines: Sequence[pb.Position]) -> None:
+    margin = ["Member", "Unpaid", "Barred", "Released", "Headroom"]
+    display.table(
+        [*margin, "Fund", "Required", "Family-issued", "Required", ""],
+        (
+            [
+                *(p.member_id, p.outstanding_cents, p.barred_cents, p.withdrawable_cents),
+                *(p.headroom_cents, p.fund_balance_cents, p.fund_requirement_cents),
+                *(p.family_issued_balance_cents or "", p.family_issued_requirement_cents or ""),
+                display.flag(p.overdue or p.family_issued_overdue, "OVERDUE"),
+            ]
+            for p in lines
+        ),
+    )
