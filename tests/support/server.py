@@ -1,0 +1,117 @@
+"""A real server in a process of its own, and the command line run against it."""
+
+import contextlib
+import io
+import json
+import subprocess
+import sys
+from dataclasses import dataclass
+
+from ledger import api as pb
+from ledger.cli.main import main
+from ledger.client import Client
+from ledger.tokens import hash_token, new_token
+from tests.support.postgres import wait_until
+
+START = "2014-11-04T10:00:00-06:00"
+COMMAND = [sys.executable, "-m", "ledger"]
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def run(*arguments):
+    """The command line, in this process."""
+    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            return Result(stop.code, out.buffer.getvalue().decode(), err.getvalue())
+    raise AssertionError("the command line always exits")
+
+
+class Server:
+    def __init__(self, data, *flags, database=None, simulate=START, command=COMMAND, **popen):
+        self.data, self.database, self.address = data, database, "127.0.0.1:0"
+        self.flags = ["--data", data, *flags]
+        self.flags += ["--database", database] if database else []
+        self.flags += ["--simulate", simulate] if simulate else []
+        self.command, self.popen, self.clients, self.process = command, popen, [], None
+        self.log_path = data.with_name(data.name + ".log")
+
+    def launch(self):
+        (self.data / "server.address").unlink(missing_ok=True)
+        command = [*self.command, "serve", "--listen", self.address, *map(str, self.flags)]
+        with self.log_path.open("a") as log:
+            self.process = subprocess.Popen(command, stderr=log, **self.popen)
+        return self
+
+    def start(self):
+        """After the first time, on the same port."""
+        return self.launch().wait()
+
+    def wait(self):
+        address = self.data / "server.address"
+        wait_until(lambda: address.exists() or self.process.poll() is not None)
+        assert address.exists(), self.log
+        self.address = address.read_text().strip()
+        return self
+
+    def refusal_to_start(self):
+        code = self.launch().process.wait(60)
+        assert "Traceback" not in self.log
+        return code, self.log.splitlines()[-1]
+
+    @property
+    def log(self):
+        return self.log_path.read_text()
+
+    @property
+    def token(self):
+        return (self.data / "admin.token").read_text().strip()
+
+    def client(self, token=None, **options):
+        self.clients.append(Client(self.address, token or self.token, **options))
+        return self.clients[-1]
+
+    def add_principal(self, name, *roles, **fields):
+        token = new_token()
+        roles = [pb.Role.Value(f"ROLE_{role.upper()}") for role in roles]
+        self.client().add_principal(name=name, roles=roles, token_hash=hash_token(token), **fields)
+        return token
+
+    def run(self, *arguments):
+        return run(*arguments, "--data", self.data)
+
+    def ok(self, *arguments):
+        result = self.run(*arguments)
+        assert result.code == 0, result.err
+        return result
+
+    @property
+    def place(self):
+        """The flags that name its database."""
+        return ["--data", self.data, *(["--database", self.database] if self.database else [])]
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(60)
+
+    def close(self):
+        for client in self.clients:
+            client.close()
+        if self.process:
+            self.kill()
