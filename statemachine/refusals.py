@@ -70,6 +70,11 @@ class RefusedError(Exception):
         stated = tuple(Fact(name, str(value)) for name, value in sorted(facts.items()))
         self.refusal = Refusal(reason.name, message, stated)
 
+    @classmethod
+    def of(cls, refusal: Refusal) -> "RefusedError":
+        facts = {fact.name: fact.value for fact in refusal.facts}
+        return cls(Reason[refusal.reason], refusal.message, **facts)
+
 
 def invalid(field: str, problem: str) -> RefusedError:
     """A field that is well formed, and out of range for the ledger as it stands."""

@@ -170,6 +170,7 @@ def _emit(session: Session, report: reports.Report, out: Path | None) -> None:
                 return int(value)
             return "" if value is None or value is False else "yes" if value is True else str(value)
 
+        session.mark_if_simulated()
         print(report.title)
         headings = [c.removesuffix("_cents").replace("_", " ").capitalize() for c in report.columns]
         display.table(

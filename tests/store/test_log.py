@@ -18,7 +18,7 @@ def test_the_database_itself_refuses_to_change_the_log(desk):
     if desk.database.is_shared:
         statements += [
             "TRUNCATE entries",
-            "INSERT INTO entries SELECT * FROM entries ON CONFLICT (position) DO UPDATE SET command = ''",
+            "INSERT INTO entries TABLE entries ON CONFLICT (position) DO UPDATE SET command = ''",
             "SET session_replication_role = replica; DELETE FROM entries",
         ]
     else:

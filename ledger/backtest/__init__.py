@@ -1,0 +1,1 @@
+"""A stress history run through the rules, with no server."""

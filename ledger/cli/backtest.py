@@ -1,0 +1,94 @@
+"""The back-test."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ledger.backtest import report, simulation
+from ledger.cli import display, options
+from ledger.cli.imports import DecimalMark, NumericIds, Order, note_ignored
+from ledger.cli.session import print_json
+from ledger.errors import SetupError
+from ledger.files.columns import Hints
+from ledger.files.inputs import read_members, read_stress
+from ledger.files.policies import read_policy
+from statemachine.policy import Policy
+from statemachine.values import Member
+
+SAMPLE = Path(simulation.__file__).with_name("sample")
+
+File = Annotated[Path | None, typer.Option(metavar="FILE", help="CSV or Excel, as for `import`.")]
+SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")]
+
+
+def backtest(
+    members: File = None,
+    stress: File = None,
+    sample: Annotated[bool, typer.Option("--sample", help="Use the made-up sample files.")] = False,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="TOML, or the word default. Repeat it to compare."),
+    ] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a report with a chart.")
+    ] = None,
+    members_sheet: SheetName = None,
+    stress_sheet: SheetName = None,
+    decimal_mark: DecimalMark = None,
+    date_order: Order = None,
+    numeric_ids: NumericIds = False,
+    as_json: options.Json = False,
+) -> None:
+    source = stress.name if stress else "the made-up sample"
+    if sample:
+        members, stress = members or SAMPLE / "members.csv", stress or SAMPLE / "stress.csv"
+    if not (members and stress):
+        raise SetupError("Give --members and --stress, or try --sample.")
+    policies = {
+        n: Policy() if n == "default" else read_policy(Path(n)) for n in policy or ["default"]
+    }
+
+    hints = Hints(members_sheet, decimal_mark, date_order, None, numeric_ids)
+    updates = [update for _, update in note_ignored(read_members(members, hints, [])).items]
+    if not updates or updates[0].net_capital_cents is None:
+        raise SetupError(f"{members} needs members with a net_capital, which caps their calls.")
+    known = [Member(update.member_id, group_id=update.group_id or "") for update in updates]
+    hints = Hints(stress_sheet, decimal_mark, date_order, None, numeric_ids)
+    outcomes = simulation.backtest(
+        updates, note_ignored(read_stress(stress, hints, known)), policies
+    )
+
+    if html:
+        html.write_text(report.to_html(outcomes, source), "utf-8")
+    if as_json:
+        print_json(report.to_json(outcomes))
+        return
+    _show(outcomes, source)
+    if html:
+        print(f"\nWrote {html}.")
+
+
+def _show(outcomes: Sequence[simulation.Outcome], source: str) -> None:
+    for outcome in outcomes:
+        print(f"Back-test of {source}, with the policy {outcome.name}\n")
+        display.table(
+            ["Month", "Base Amount", "Fund", "Calls", "Called", "Capped", "Cut off", "Increase"],
+            (
+                [
+                    *(m.month, m.base_amount_cents, m.size_cents, str(m.call_count or "")),
+                    *(m.called_cents or "", str(m.capped_count or ""), m.cut_cents or ""),
+                    m.increase_cents or "",
+                ]
+                for m in outcome.months
+            ),
+        )
+        if outcome.exceeded_days:
+            print("\nDays on which a draw exceeded the fund plus its party's barred margin:")
+            display.table(
+                ["Day", "Party", "Draw", "Resources", "Once paid"],
+                (list(vars(day).values()) for day in outcome.exceeded_days),
+            )
+        print()
+    display.table(["", *(outcome.name for outcome in outcomes)], report.comparison(outcomes))

@@ -1,0 +1,201 @@
+"""Load members, stress reports, payments and positions from CSV or Excel."""
+
+import sys
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+from zoneinfo import ZoneInfo, available_timezones
+
+import typer
+
+from ledger.cli import display, options
+from ledger.cli.session import Session, loads, print_json
+from ledger.codec import decode, encode
+from ledger.files import comparing, inputs
+from ledger.files.columns import Hints
+from ledger.files.loading import load
+from ledger.notation import label, to_json
+from statemachine.money import dollars
+from statemachine.values import Member
+
+T = TypeVar("T")
+
+
+class Kind(StrEnum):
+    MEMBERS = "members"
+    STRESS = "stress"
+    DEPOSITS = "deposits"
+    CONTRIBUTIONS = "contributions"
+    POSITIONS = "positions"
+
+
+class DateOrder(StrEnum):
+    MDY = "mdy"
+    DMY = "dmy"
+    YMD = "ymd"
+
+
+def _decimal_mark(text: str) -> str:
+    if not (mark := {"point": ".", ".": ".", "comma": ",", ",": ","}.get(text)):
+        raise ValueError("it is point or comma")
+    return mark
+
+
+def _zone(name: str) -> ZoneInfo:
+    if name not in available_timezones():
+        raise ValueError(f"{name!r} is not a time zone, like America/Chicago")
+    return ZoneInfo(name)
+
+
+DecimalMark = Annotated[
+    str | None,
+    typer.Option(
+        parser=options.parser(_decimal_mark), metavar="point|comma", help="Settles 1,234."
+    ),
+]
+Order = Annotated[DateOrder | None, typer.Option(help="Settles 03/04/2015.")]
+NumericIds = Annotated[
+    bool, typer.Option("--numeric-ids", help="Ids that are numbers have lost no leading zeros.")
+]
+
+
+def note_ignored(file: inputs.Input[T]) -> inputs.Input[T]:
+    if file.ignored_columns:
+        names = display.one_line(", ".join(file.ignored_columns))[:300]
+        print(f"{file.problems.path}: columns not used: {names}", file=sys.stderr)
+    return file
+
+
+@loads
+def import_(
+    session: Session,
+    kind: Kind,
+    file: Annotated[Path, typer.Argument(help="CSV or Excel. Amounts are dollars.")],
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
+    decimal_mark: DecimalMark = None,
+    date_order: Order = None,
+    time_zone: Annotated[
+        ZoneInfo | None,
+        typer.Option(parser=options.parser(_zone), metavar="NAME", help="Of times with no offset."),
+    ] = None,
+    numeric_ids: NumericIds = False,
+) -> None:
+    """Load a file. All of it is checked first, and what the ledger already holds is skipped.
+
+    \b
+    members        member_id, and any of name, group_id, net_capital, total_risk,
+                   open_interest, volume, credit_rating, issuer_ids, active
+    stress         business_date, scenario, party_id, projected_draw
+    deposits       call_id, amount, reference, and perhaps member_id, received_time
+    contributions  member_id, amount, reference, and perhaps account, received_time
+    positions      business_date, member_id, security_id, issuer_id, asset_class, market_value
+    """
+    session.mark_if_simulated()
+    known = [decode(Member, member) for member in session.client.list_members()]
+    read, send = _KINDS[kind]
+    hints = Hints(sheet, decimal_mark, date_order, time_zone, numeric_ids)
+    summary = send(session, note_ignored(read(file, hints, known)))
+    if session.as_json:
+        print_json({"dry_run": session.dry_run, **summary})
+    elif session.dry_run:
+        print("Dry run: nothing was recorded.")
+
+
+def _members(session: Session, file: inputs.Input[Any]) -> dict[str, Any]:
+    client, members = session.client, [encode(member) for _, member in file.items]
+    added: Sequence[str] = ()
+    updated: Sequence[str] = ()
+    if members:
+        reply = client.put_members(members=members, validate_only=True)
+        if (reply.added_member_ids or reply.updated_member_ids) and not session.dry_run:
+            reply = client.put_members(members=members)
+        added, updated = reply.added_member_ids, reply.updated_member_ids
+    new = len(added) + len(updated)
+    if not session.as_json:
+        same = len(members) - new
+        print(f"Members: {len(added):,} added, {len(updated):,} updated, {same:,} unchanged.")
+    ids = {"added_member_ids": list(added), "updated_member_ids": list(updated)}
+    return {"new_count": new, "held_count": len(members) - new, **ids}
+
+
+def _load(
+    session: Session, file: inputs.Input[Any], fresh: Sequence[Any], noun: str
+) -> tuple[list[Any], dict[str, Any]]:
+    with display.progress("Checking and importing") as progress:
+        replies = load(session.client, file, fresh, session.dry_run, progress)
+    held = len(file.items) - len(fresh)
+    if not session.as_json:
+        print(f"{noun}: {len(fresh):,} new, {held:,} already in the ledger.")
+    return replies, {"new_count": len(fresh), "held_count": held}
+
+
+def _consequences(session: Session, calls: Sequence[Any], replies: Sequence[Any]) -> dict[str, Any]:
+    increases = [reply.increase for reply in replies if reply.HasField("increase")]
+    if not session.as_json:
+        display.calls(calls)
+        for increase in increases:
+            display.increase(increase)
+    return {"calls": list(map(to_json, calls)), "increases": list(map(to_json, increases))}
+
+
+def _stress(session: Session, file: inputs.Input[Any]) -> dict[str, Any]:
+    fresh = comparing.new_reports(session.client, file)
+    replies, summary = _load(session, file, fresh, "Stress reports")
+    pairs = zip(fresh, replies, strict=True)
+    monitored = [str(report.business_date) for (_, report), reply in pairs if reply.monitored]
+    calls = [call for reply in replies for call in reply.calls]
+    if fresh and not session.as_json:
+        history = "History only: they count for sizing, and call nobody."
+        print(f"Monitored: {', '.join(monitored)}. Calls: {len(calls)}." if monitored else history)
+    return summary | {"monitored_dates": monitored} | _consequences(session, calls, replies)
+
+
+def _deposits(session: Session, file: inputs.Input[Any]) -> dict[str, Any]:
+    fresh = comparing.new_deposits(session.client, file)
+    replies, summary = _load(session, file, fresh, "Deposits")
+    calls = {reply.call.call_id: reply.call for reply in replies}
+    summary |= _total(session, fresh)
+    return summary | _consequences(session, list(calls.values()), replies)
+
+
+def _contributions(session: Session, file: inputs.Input[Any]) -> dict[str, Any]:
+    fresh = comparing.new_payments(session.client, file)
+    replies, summary = _load(session, file, fresh, "Contributions")
+    summary |= _total(session, fresh)
+    collected = [collection for reply in replies for collection in reply.collected]
+    for collection in () if session.as_json else collected:
+        print(f"{collection.collection_id} is {label(collection, 'state')}.")
+    return summary | {"collected": list(map(to_json, collected))}
+
+
+def _total(session: Session, payments: Sequence[Any]) -> dict[str, Any]:
+    cents = sum(payment.amount_cents for _, payment in payments)
+    if payments and not session.as_json:
+        print(f"The new ones come to {dollars(cents)}.")
+    return {"amount_cents": str(cents)}
+
+
+def _positions(session: Session, file: inputs.Input[Any]) -> dict[str, Any]:
+    member_ids = [member.member_id for member in session.client.list_members()]
+    charges: dict[int, Any] = comparing.held_charges(session.client, file, member_ids)
+    fresh = [(row, report) for row, report in file.items if row not in charges]
+    replies, summary = _load(session, file, fresh, "Position reports")
+    charges |= {row: reply for (row, _), reply in zip(fresh, replies, strict=True)}
+    rows = [
+        [str(r.business_date), r.member_id, charges[n].charge_cents, charges[n].requirement_cents]
+        for n, r in file.items
+    ]
+    if not session.as_json:
+        display.table(["Date", "Member", "Charge", "Required"], rows)
+    names = ("business_date", "member_id", "charge_cents", "requirement_cents")
+    return summary | {"charges": [dict(zip(names, map(str, row), strict=True)) for row in rows]}
+
+
+_KINDS: dict[Kind, tuple[Callable[..., inputs.Input[Any]], Callable[..., dict[str, Any]]]] = {
+    Kind.MEMBERS: (inputs.read_members, _members),
+    Kind.STRESS: (inputs.read_stress, _stress),
+    Kind.DEPOSITS: (inputs.read_deposits, _deposits),
+    Kind.CONTRIBUTIONS: (inputs.read_contributions, _contributions),
+    Kind.POSITIONS: (inputs.read_positions, _positions),
+}

@@ -1,0 +1,11 @@
+# Sourced by the admin scripts: margin-ledger is the installed command, or else this checkout's.
+if ! command -v margin-ledger >/dev/null; then
+  source "$(dirname "${BASH_SOURCE[0]}")/environment.sh" requirements.txt
+fi
+
+# Print the comment at the top of the script, and exit with this code.
+usage() {
+  sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$0" >&2
+  exit "$1"
+}
+if [[ ${1-} == -h || ${1-} == --help ]]; then usage 0; fi
