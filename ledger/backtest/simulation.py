@@ -95,7 +95,7 @@ def _opening_month(stress: Input[c.SubmitStressReport], calendar: Calendar, look
             )
     stress.problems.require_none()
     days, path = [report.business_date for _, report in stress.items], stress.problems.path
-    if not days or (opening := add_months(month_of(days[0]), lookback)) > month_of(days[-1]):
+    if (opening := add_months(month_of(days[0]), lookback)) > month_of(days[-1]):
         raise SetupError(f"{path} needs more than {lookback} months, as those are the look-back.")
     needed = calendar.business_days(first_of(month_of(days[0])), first_of(month_of(days[-1])))
     if missing := sorted(set(needed) - set(days)):

@@ -52,7 +52,7 @@ def backtest(
 
     hints = Hints(members_sheet, decimal_mark, date_order, None, numeric_ids)
     updates = [update for _, update in note_ignored(read_members(members, hints, [])).items]
-    if not updates or updates[0].net_capital_cents is None:
+    if updates[0].net_capital_cents is None:
         raise SetupError(f"{members} needs members with a net_capital, which caps their calls.")
     known = [Member(update.member_id, group_id=update.group_id or "") for update in updates]
     hints = Hints(stress_sheet, decimal_mark, date_order, None, numeric_ids)

@@ -104,13 +104,10 @@ def import_(
 
 def _members(session: Session, file: inputs.Input[Any]) -> dict[str, Any]:
     client, members = session.client, [encode(member) for _, member in file.items]
-    added: Sequence[str] = ()
-    updated: Sequence[str] = ()
-    if members:
-        reply = client.put_members(members=members, validate_only=True)
-        if (reply.added_member_ids or reply.updated_member_ids) and not session.dry_run:
-            reply = client.put_members(members=members)
-        added, updated = reply.added_member_ids, reply.updated_member_ids
+    reply = client.put_members(members=members, validate_only=True)
+    if (reply.added_member_ids or reply.updated_member_ids) and not session.dry_run:
+        reply = client.put_members(members=members)
+    added, updated = reply.added_member_ids, reply.updated_member_ids
     new = len(added) + len(updated)
     if not session.as_json:
         same = len(members) - new

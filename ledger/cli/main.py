@@ -1,5 +1,6 @@
 """The verbs, and what each kind of failure prints and exits with."""
 
+import io
 import json
 import os
 import sys
@@ -108,6 +109,8 @@ def build(arguments: list[str]) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its errors reach us as exceptions
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # cron's locale may be ASCII
 
     def fail(code: int, reason: str, message: str, **metadata: str) -> NoReturn:
         if "--json" in arguments:

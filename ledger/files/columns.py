@@ -48,7 +48,7 @@ class Columns:
         parsed: dict[str, T] = {}  # ids and dates repeat
         for index, cell in enumerate(cells or ()):
             if is_text := type(cell) is str:
-                cell = cell.strip().strip("\u200b\ufeff")
+                cell = cell.replace("\u00a0", " ").strip().strip("\u200b\ufeff")
                 if cell in parsed:
                     values[index] = parsed[cell]
                     continue

@@ -25,8 +25,12 @@ MEMBERS = Layout(
     ),
 )
 STRESS = Layout(("business_date", "scenario", "party_id", "projected_draw"))
-DEPOSITS = Layout(("call_id", "amount", "reference"), ("member_id", "received_time"))
-CONTRIBUTIONS = Layout(("member_id", "amount", "reference"), ("account", "received_time"))
+DEPOSITS = Layout(
+    ("call_id", "amount", "reference"), ("member_id", "received_time"), may_be_empty=True
+)
+CONTRIBUTIONS = Layout(
+    ("member_id", "amount", "reference"), ("account", "received_time"), may_be_empty=True
+)
 POSITIONS = Layout(
     ("business_date", "member_id", "security_id", "issuer_id", "asset_class", "market_value")
 )

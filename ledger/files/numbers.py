@@ -14,6 +14,7 @@ _DIGITS = {
     for mark, other in _OTHER.items()
 }
 _SIGNED = re.compile(r"(\(|-|\+)? ?([\d.,' ]*\d[.,]?) ?(\)|-)?", re.ASCII)
+_SCIENTIFIC = re.compile(r"-?\d([.,]\d{1,20})?[eE][+-]?\d\d?", re.ASCII)
 _CURRENCY = re.compile(r"US\$|\$|USD", re.IGNORECASE)
 _PLAIN = str.maketrans("\u00a0\u202f\u2009\u2212\u2019", "   -'")
 
@@ -48,8 +49,11 @@ def parse_number(cell: Cell, mark: str | None) -> Decimal:
         return number
     if mark and _read(cell, _OTHER[mark]) is not None:
         raise ValueError(f"does not fit the file's decimal mark, {mark!r}")
-    if re.fullmatch(r"-?[\d.,]+e[+-]?\d+", cell.strip(), re.IGNORECASE):
-        raise ValueError("is in scientific notation, which drops digits. Save it in full")
+    if _SCIENTIFIC.fullmatch(cell):
+        number = Decimal(cell.replace(",", "."))
+        if int(number.as_tuple().exponent) <= -2:
+            return number
+        raise ValueError("is in scientific notation that stops short of the cent. Save it in full")
     raise ValueError("is not a number, like 1234.50 or $1,234.50")
 
 

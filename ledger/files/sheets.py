@@ -31,6 +31,7 @@ Cell = Any  # text, or what an Excel cell holds: a number, a date or a truth val
 class Layout:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
+    may_be_empty: bool = False
 
     def find(self, row: Sequence[Cell]) -> list[tuple[str, int]]:
         """Each known column and its place, if this row is the header."""
@@ -83,6 +84,8 @@ def read_sheet(path: Path, layout: Layout, sheet_name: str | None = None) -> She
     else:
         sheet = _read_csv(path, decode_text(data, path), layout)
     sheet.problems.require_none()
+    if not (sheet.rows or layout.may_be_empty):
+        raise SetupError(f"{path} has a header and no rows.")
     return sheet
 
 

@@ -1,6 +1,7 @@
 """A text file, in whichever encoding it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ledger.errors import SetupError
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Any bytes decode as Windows-1252. These are the marks of another code page, or of damaged UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -37,6 +40,6 @@ def decode_text(data: bytes, path: Path) -> str:
             text = data.decode(encoding)
         except UnicodeError:
             continue
-        if "\0" not in text:
+        if "\0" not in text and not (encoding == "cp1252" and _NOT_WESTERN.search(data)):
             return text.lstrip("\ufeff").rstrip("\x1a")
     raise SetupError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")

@@ -92,6 +92,7 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(read, content):
         (["1.234,50", "1 234,5", "1.234", "2\u00a0000 $"], [123450, 123450, 123400, 200000]),
         (["1,234", "0.5", "1'000.10", "USD 3", " $ -   ", ".5"], [123400, 50, 100010, 300, 0, 50]),
         (["$500,000"], [50_000_000]),
+        (["1.50000025E+06"], [150_000_025]),
         (["1.230", "4.56"], [123, 456]),
         (["9999999999999.99"], [999_999_999_999_999]),
     ],
@@ -195,6 +196,9 @@ def test_excel_cells_that_would_be_misread_are_refused(read):
     ("content", "cause"),
     [
         ("", "has no column member_id"),
+        ("member_id\n", "no rows"),
+        ("member_id,name\nA,Банк\n".encode("cp1251"), "Save it as UTF-8"),
+        ("member_id,name\nA,Société".encode() + b"\xe9", "Save it as UTF-8"),
         ("member_id,net_capital\nA,1,234.50\n", "row 2: has more cells"),
         ("member_id,net_capital,note\nA,1,234.50,\nB,5,\n", "row 2: has more cells"),
         ('member_id,name\nA,"open\nB,x\n', "quotation mark"),

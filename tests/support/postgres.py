@@ -94,18 +94,27 @@ class Cluster:
 
     def kill(self):
         """SIGKILL to the postmaster and its children, as a power cut would."""
-        pid = self.process.pid
+        if self.process.poll() is not None:
+            return
         self.process.send_signal(signal.SIGSTOP)
-        children = []
-        for stat in Path("/proc").glob("[0-9]*/stat"):
-            with suppress(OSError):
-                if stat.read_text().rpartition(")")[2].split()[1] == str(pid):
-                    children.append(int(stat.parent.name))
-        for child in children:
+        for child in self._children():
             with suppress(ProcessLookupError):
                 os.kill(child, signal.SIGKILL)
         self.process.kill()
         self.process.wait()
+
+    def limit_file_size(self, size):
+        for pid in (self.process.pid, *self._children()):
+            command = ["prlimit", "--pid", str(pid), f"--fsize={size}:", "--core=0:"]
+            subprocess.run(command, capture_output=True, cwd="/", **self.user)  # it may have ended
+
+    def _children(self):
+        children = []
+        for stat in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError):
+                if stat.read_text().rpartition(")")[2].split()[1] == str(self.process.pid):
+                    children.append(int(stat.parent.name))
+        return children
 
     def stop(self):
         self.process.send_signal(signal.SIGQUIT)
