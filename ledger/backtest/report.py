@@ -55,8 +55,11 @@ def to_json(outcomes: Sequence[Outcome]) -> dict[str, Any]:
 
 
 def to_html(outcomes: Sequence[Outcome], source: str) -> str:
-    from ledger.web.templates import STYLE, environment  # slow to load
+    from jinja2 import Environment, PackageLoader  # slow to load
 
-    page = environment("ledger.backtest").get_template("report.html")
+    from ledger.web.templates import STYLE, configure
+
+    environment = configure(Environment(loader=PackageLoader("ledger.backtest")))
+    page = environment.get_template("report.html")
     rows = comparison(outcomes)
     return page.render(outcomes=outcomes, comparison=rows, source=source, style=STYLE.read_text())

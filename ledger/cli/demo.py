@@ -4,11 +4,13 @@ import subprocess
 import sys
 import textwrap
 import time
+import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Thread
 from typing import Annotated
 
 import typer
@@ -20,7 +22,8 @@ from ledger.cli.proofs import verify
 from ledger.client import Client
 from ledger.errors import RefusedError, SetupError
 from ledger.notation import label, parse_instant, stamp, when
-from ledger.places import DataFolder
+from ledger.places import DataFolder, Listener
+from ledger.tokens import hash_token, new_token
 from statemachine.calendar import Calendar
 from statemachine.money import dollars, parse_dollars
 
@@ -40,6 +43,9 @@ def demo(
     keep: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Leave the ledger in this new folder.")
     ] = None,
+    console: Annotated[
+        bool, typer.Option("--console", help="Then serve the web console on it, until Ctrl-C.")
+    ] = False,
 ) -> None:
     if keep and keep.exists() and any(keep.iterdir()):
         raise SetupError(f"{keep} is not empty. Give --keep a new folder.")
@@ -53,7 +59,9 @@ def demo(
                 _release(client)
                 _heading("An auditor exports the ledger, and checks it with no server")
                 export(client, folder.path / "export", lambda _done, _total: None)
-            verify(folder.path / "export")
+                verify(folder.path / "export")
+                if console:
+                    _console(client, address)
     if keep:
         print(f"\nTo explore: margin-ledger serve --data {keep}")
         print(f"and then:   margin-ledger status --data {keep}")
@@ -74,6 +82,21 @@ def _server(folder: DataFolder, log_path: Path) -> Iterator[str]:
             yield folder.address.read_text().strip()
         finally:
             process.terminate()
+
+
+def _console(client: Client, address: str) -> None:
+    from ledger.console.server import serve
+
+    token = new_token()
+    client.add_principal(name="visitor", roles=[pb.ROLE_AUDITOR], token_hash=hash_token(token))
+
+    def ready(url: str) -> None:
+        _heading("The console, until Ctrl-C")
+        print(f"Open {url} and sign in with this auditor's token:\n{token}", flush=True)
+        if sys.stdout.isatty():
+            Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+    serve(Listener("127.0.0.1:0"), lambda token: Client(address, token, retry_seconds=3), ready)
 
 
 def _set_up(client: Client) -> None:
@@ -110,12 +133,12 @@ def _examples(client: Client) -> None:
 
 
 def _release(client: Client) -> None:
+    _report_quiet_days(client, date(2014, 11, 8), date(2014, 12, 1), "9.4bn")
     _advance(client, "2014-12-01")
     _heading("A new month does not lift the lock")
     _withdraw(client)
 
     _heading("The monthly sizing and its collection")
-    _report_quiet_days(client, date(2014, 11, 8), date(2014, 12, 1), "9.4bn")
     collection = client.size_fund(month="2014-12").collection
     display.collections([collection])
     _pay(client, collection.collection_id)
@@ -157,6 +180,8 @@ def _stress_day(client: Client, title: str, day: str, party_id: str, draw: str) 
 def _report_quiet_days(client: Client, start: date, end: date, level: str = "5.6bn") -> None:
     """Made-up days on which no party reaches the threshold, so that a sizing has its history."""
     for index, day in enumerate(Calendar.published().business_days(start, end)):
+        if str(day) > _START:
+            _advance(client, str(day))
         wobble = index * 37 % 23 * parse_dollars("20m")
         draws = [pb.Draw(party_id="GHI", amount_cents=parse_dollars("5.2bn") + wobble)]
         systemic = parse_dollars(level) + wobble

@@ -9,7 +9,7 @@ import typer
 
 from ledger.cli import options
 from ledger.files.policies import read_policy
-from ledger.places import DEFAULT_ADDRESS, DataFolder, Listener
+from ledger.places import DEFAULT_ADDRESS, DEFAULT_CONSOLE_ADDRESS, DataFolder, Listener
 
 Listen = Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 takes any free one.")]
 TlsCert = Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate chain, PEM.")]
@@ -69,3 +69,24 @@ def serve(
     )
     logs.start_logging(log_level)
     server.serve(settings)
+
+
+def console(
+    listen: Listen = DEFAULT_CONSOLE_ADDRESS,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+    tls_client_ca: TlsClientCa = None,
+    allow_plaintext: AllowPlaintext = False,
+    server: options.Server = None,
+    data: options.Data = None,
+    ca: options.Ca = None,
+    client_cert: options.ClientCert = None,
+    client_key: options.ClientKey = None,
+) -> None:
+    from ledger.cli.session import Session
+    from ledger.console.server import serve
+
+    listener = Listener(listen, tls_cert, tls_key, tls_client_ca, allow_plaintext)
+    session = Session(False, "", False, server, data, ca, client_cert, client_key, allow_plaintext)
+    session.connect("").close()  # so that a bad address or file is reported now
+    serve(listener, session.connect, lambda url: print(f"The console is at {url}", flush=True))

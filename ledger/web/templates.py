@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, StrictUndefined
 
 from ledger.notation import label, when
 from ledger.web.chart import chart
@@ -11,15 +11,10 @@ from statemachine.money import dollars
 STYLE = Path(__file__).with_name("style.css")
 
 
-def environment(package: str) -> Environment:
-    made = Environment(
-        loader=PackageLoader(package),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    made.globals["chart"] = chart
-    made.filters |= {"dollars": dollars, "when": when, "label": label}
-    made.filters["dollars_or_blank"] = lambda cents: dollars(cents) if cents else ""
-    return made
+def configure(environment: Environment) -> Environment:
+    environment.autoescape, environment.undefined = True, StrictUndefined
+    environment.trim_blocks = environment.lstrip_blocks = True
+    environment.globals["chart"] = chart
+    environment.filters |= {"dollars": dollars, "when": when, "label": label}
+    environment.filters["dollars_or_blank"] = lambda cents: dollars(cents) if cents else ""
+    return environment

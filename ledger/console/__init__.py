@@ -1,0 +1,1 @@
+"""Read-only web pages. A client of the service, with the signed-in person's own token."""

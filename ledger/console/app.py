@@ -1,0 +1,116 @@
+"""Signing in, the headers on every response, and errors as pages."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from flask import Flask, Response, abort, g, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import HTTPException
+
+from ledger import api as pb
+from ledger.client import Client
+from ledger.console.pages import pages
+from ledger.console.sessions import Sessions
+from ledger.console.visit import Visit, here, link
+from ledger.errors import LedgerError, RefusedError, SetupError
+from ledger.notation import enum_label, outcome
+from ledger.web.templates import STYLE, configure
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+_TITLES = {400: "That cannot be shown", 403: "Not for this token", 404: "Not found"}
+
+
+def create_app(connect: Callable[[str], Client], cookie: str) -> Flask:
+    app, sessions = Flask(__name__, static_folder=None), Sessions()
+    app.config["MAX_CONTENT_LENGTH"] = 16_384
+    app.register_blueprint(pages)
+    configure(app.jinja_env)
+    app.jinja_env.globals |= {"link": link, "here": here, "pb": pb, "choices": _choices}
+    app.jinja_env.filters["outcome"] = outcome
+    css = STYLE.read_text() + Path(__file__).with_name("console.css").read_text()
+
+    @app.get("/style.css")
+    def style() -> Response:
+        return Response(css, mimetype="text/css")
+
+    @app.route("/sign-in", methods=["GET", "POST"])
+    def sign_in() -> ResponseReturnValue:
+        if request.method != "POST":
+            return render_template("sign_in.html", problem="")
+        try:
+            client = connect(request.form.get("token", "").strip())
+            name = client.get_ledger().principal.name
+        except (RefusedError, SetupError) as error:
+            return render_template("sign_in.html", problem=str(error)), 401
+        target = request.args.get("next", "")
+        response = redirect(target if re.fullmatch(r"/(?![/\\])[!-~]*", target) else "/", 303)
+        sessions.end(request.cookies.get(cookie, ""))
+        key = sessions.start(client, name)
+        response.set_cookie(cookie, key, httponly=True, samesite="Lax", secure=request.is_secure)
+        return response
+
+    @app.post("/sign-out")
+    def sign_out() -> ResponseReturnValue:
+        sessions.end(request.cookies.get(cookie, ""))
+        response = redirect(url_for("sign_in"), 303)
+        response.delete_cookie(cookie)
+        return response
+
+    @app.before_request
+    def admit() -> Any:
+        site = request.headers.get("Sec-Fetch-Site", "none")
+        if request.method == "POST" and site not in ("same-origin", "none"):
+            abort(403, "This form was sent from another site.")
+        if request.endpoint in ("style", "sign_in", "sign_out"):
+            return None
+        if not (client := sessions.client(request.cookies.get(cookie, ""))):
+            return _to_sign_in()
+        g.visit = Visit(client)
+        return None
+
+    @app.after_request
+    def protect(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    @app.context_processor
+    def shared() -> dict[str, Any]:
+        return {"visit": g.get("visit")}
+
+    @app.errorhandler(LedgerError)
+    def refused(error: LedgerError) -> ResponseReturnValue:
+        if error.reason == "UNAUTHENTICATED":
+            sessions.end(request.cookies.get(cookie, ""))
+            return _to_sign_in()
+        if not isinstance(error, RefusedError):
+            return _error_page(503, "The ledger is not answering", error.message)
+        missing = error.reason.startswith("UNKNOWN_")
+        code = 404 if missing else 403 if error.reason == "PERMISSION_DENIED" else 400
+        return _error_page(code, _TITLES[code], error.message)
+
+    @app.errorhandler(HTTPException)
+    def failed(error: HTTPException) -> ResponseReturnValue:
+        code = error.code or 500
+        return _error_page(code, _TITLES.get(code, error.name), error.description or "")
+
+    return app
+
+
+def _choices(enum: Any) -> list[str]:
+    return [enum_label(enum.DESCRIPTOR, number) for number in enum.values()[1:]]
+
+
+def _to_sign_in() -> ResponseReturnValue:
+    return redirect(url_for("sign_in", next=here(page=request.args.get("page"))))
+
+
+def _error_page(code: int, title: str, message: str) -> ResponseReturnValue:
+    return render_template("error.html", title=title, message=message), code

@@ -1,0 +1,181 @@
+"""Each page: the questions that it puts to the service."""
+
+import io
+import json
+from datetime import date
+from typing import Any
+
+from flask import Blueprint, redirect, render_template, request, send_file
+from flask.typing import ResponseReturnValue
+
+from ledger import api as pb
+from ledger.console.outline import outline
+from ledger.console.visit import argument, instant, link, number, visit
+from ledger.errors import RefusedError
+from ledger.files import reports
+from ledger.notation import parse_enum, to_json
+from ledger.web.chart import Point
+
+pages = Blueprint("pages", __name__)
+
+SPANS = {"3 months": 63, "1 year": 252, "3 years": 756, "All": 0}  # in business days
+
+_ROWS = 50
+_POSITION = f"<int(max={10**15}):position>"
+
+
+def _page(query: Any, **filters: Any) -> Any:
+    token = request.args.get("page", "")
+    made = query(page_size=_ROWS, page_token=token, as_of=visit().as_of, **filters)
+    return visit().client.send(made)
+
+
+def _choice(name: str, enum: Any) -> Any:
+    return argument(name, lambda text: parse_enum(enum.DESCRIPTOR, text))
+
+
+@pages.get("/")
+def overview() -> ResponseReturnValue:
+    client, as_of = visit().client, visit().as_of
+    if visit().may("ListMembers") and not visit().may("GetStatus"):
+        return redirect(link("members"))
+    status, policy = client.get_status(as_of=as_of), client.get_policy(as_of=as_of).policy
+    points = sorted(
+        Point(
+            date.fromisoformat(d.business_date),
+            d.largest_draw_cents,
+            d.base_amount_cents,
+            d.fund_cents,
+        )
+        for d in client.list_stress_days(as_of=as_of)
+    )
+    days = SPANS["1 year"] if (asked := argument("days", number)) is None else asked
+    shown = {"points": points[-days:], "days": days, "spans": SPANS}
+    return render_template("overview.html", status=status, policy=policy, **shown)
+
+
+@pages.get("/members")
+def members() -> str:
+    client, as_of, group_id = visit().client, visit().as_of, request.args.get("group", "").strip()
+    positions = {p.member_id: p for p in client.list_positions(group_id=group_id, as_of=as_of)}
+    found = client.list_members(group_id=group_id, as_of=as_of)
+    rows = [(m, positions[m.member_id]) for m in found if m.member_id in positions]
+    return render_template("members.html", rows=rows)
+
+
+@pages.get("/members/<member_id>")
+def member(member_id: str) -> str:
+    client, as_of = visit().client, visit().as_of
+    reply = client.get_position(member_id=member_id, as_of=as_of)
+    kind = _choice("kind", pb.MovementKind)
+    history = _page(
+        pb.ListHistoryRequest,
+        member_id=member_id,
+        period=argument("period", number),
+        kinds=[kind] if kind else [],
+        newest_first=True,
+    )
+    return render_template(
+        "member.html",
+        member=reply.member,
+        position=reply.position,
+        history=history,
+        period=client.get_statement(member_id=member_id, as_of=as_of).period,
+        calls=[
+            call
+            for state in (pb.CALL_STATE_CALLED, pb.CALL_STATE_WITHDRAWAL_LOCKED)
+            for call in client.list_calls(member_id=member_id, state=state, as_of=as_of)
+        ],
+    )
+
+
+@pages.get("/members/<member_id>/statement.<any(csv, xlsx, json):file_format>")
+def statement(member_id: str, file_format: str) -> ResponseReturnValue:
+    report = reports.statement(visit().client, member_id, argument("period", number), visit().as_of)
+    reports.write(report, file_format, file := io.BytesIO())
+    file.seek(0)
+    return send_file(file, as_attachment=True, download_name=f"{report.title}.{file_format}")
+
+
+@pages.get("/calls")
+def calls() -> str:
+    found = _page(
+        pb.ListCallsRequest,
+        member_id=request.args.get("member", "").strip(),
+        state=_choice("state", pb.CallState),
+        period=argument("period", number),
+    )
+    return render_template("calls.html", found=found)
+
+
+@pages.get("/calls/<call_id>")
+def call(call_id: str) -> str:
+    client, as_of = visit().client, visit().as_of
+    return render_template(
+        "call.html",
+        call=client.get_call(call_id=call_id, as_of=as_of).call,
+        path=list(client.list_history(call_id=call_id, as_of=as_of)),
+        explained=client.explain(call_id=call_id, as_of=as_of),
+    )
+
+
+@pages.get("/collections")
+def collections() -> str:
+    found = list(visit().client.list_collections(as_of=visit().as_of))
+    return render_template("collections.html", collections=found[::-1])
+
+
+@pages.get("/collections/<collection_id>")
+def collection(collection_id: str) -> str:
+    client, as_of = visit().client, visit().as_of
+    reply = client.get_collection(collection_id=collection_id, as_of=as_of)
+    return render_template(
+        "collection.html",
+        collection=reply.collection,
+        lines=sorted(reply.members, key=lambda line: -line.shortfall_cents),
+        explained=client.explain(collection_id=collection_id, as_of=as_of),
+    )
+
+
+@pages.get("/ledger")
+def ledger() -> str:
+    found = _page(
+        pb.ListEntriesRequest,
+        principal=request.args.get("principal", "").strip(),
+        command=request.args.get("command", ""),
+        refused_only=bool(request.args.get("refused")),
+        start_time=argument("since", instant),
+        end_time=argument("before", instant),
+        newest_first=True,
+    )
+    return render_template(
+        "ledger.html",
+        entries=[pb.Entry.FromString(item.data) for item in found.entries],
+        next_page=found.next_page_token,
+        commands=sorted(pb.Command.DESCRIPTOR.fields_by_name),
+        signed=_checkpoint(),
+    )
+
+
+@pages.get(f"/ledger/{_POSITION}")
+def entry(position: int) -> str:
+    client = visit().client
+    explained = client.explain(entry_position=position, as_of=visit().as_of)
+    found = client.get_entry(entry_position=position).entry
+    return render_template("entry.html", entry=found, explained=explained, outline=outline)
+
+
+@pages.get(f"/ledger/{_POSITION}/receipt.json")
+def receipt(position: int) -> ResponseReturnValue:
+    proof = to_json(visit().client.get_receipt(entry_position=position).receipt)
+    file = io.BytesIO(json.dumps(proof, indent=2).encode())
+    return send_file(file, as_attachment=True, download_name=f"receipt-{position}.json")
+
+
+def _checkpoint() -> pb.GetCheckpointResponse | None:
+    try:
+        return visit().client.get_checkpoint(as_of=visit().as_of)
+    except RefusedError as error:
+        if error.reason != "SIGNING_KEY_MISSING":
+            raise
+        return None

@@ -1,0 +1,47 @@
+"""Who is signed in. A token stays in this process, and the browser holds only a random key."""
+
+import secrets
+import time
+from dataclasses import dataclass
+from threading import Lock
+
+from ledger.client import Client
+
+IDLE_SECONDS = 3_600
+MAX_SESSIONS_EACH = 20
+
+
+@dataclass
+class _Session:
+    client: Client
+    principal: str
+    used: float
+
+
+class Sessions:
+    def __init__(self) -> None:
+        self._open: dict[str, _Session] = {}
+        self._lock = Lock()
+
+    def start(self, client: Client, principal: str) -> str:
+        """A principal's oldest session makes way, so that nobody can crowd out another."""
+        key = secrets.token_urlsafe(32)
+        with self._lock:
+            own = [old for old, session in self._open.items() if session.principal == principal]
+            if len(own) >= MAX_SESSIONS_EACH:
+                del self._open[own[0]]
+            self._open[key] = _Session(client, principal, time.monotonic())
+        return key
+
+    def client(self, key: str) -> Client | None:
+        now = time.monotonic()
+        with self._lock:
+            self._open = {k: s for k, s in self._open.items() if now - s.used < IDLE_SECONDS}
+            if not (session := self._open.get(key)):
+                return None
+            session.used = now
+            return session.client
+
+    def end(self, key: str) -> None:
+        with self._lock:
+            self._open.pop(key, None)
