@@ -231,13 +231,19 @@ def _sizing(name: str, sizing: Sizing, *closing: str) -> Explanation:
     variable = dollars(sum(line.share_cents for line in targets))
     risk = sum(line.total_risk_cents for line in targets)
     interest, volume = sum(t.open_interest for t in targets), sum(t.volume for t in targets)
+    terms = [
+        (policy.total_risk_weight_bps, "total risk", risk, dollars(risk)),
+        (policy.open_interest_weight_bps, "open interest", interest, f"{interest:,}"),
+        (policy.volume_weight_bps, "volume", volume, f"{volume:,}"),
+    ]
+    weight = " + ".join(
+        f"{percent(bps)} x its {measure} / {shown}" for bps, measure, whole, shown in terms if whole
+    )
     steps += [
         f"Fund = {base} + prudential margin {dollars(policy.prudential_margin_cents)} = {size}.",
         f"Variable portion = {size} - {len(targets)} members x {fixed} = {variable}.",
-        f"A member's weight = {percent(policy.total_risk_weight_bps)} x its total risk / "
-        f"{dollars(risk)} + {percent(policy.open_interest_weight_bps)} x its open interest / "
-        f"{interest:,} + {percent(policy.volume_weight_bps)} x its volume / {volume:,}, leaving "
-        f"out a measure whose total is zero. The variable portion is split by weight. {_ODD_CENTS}",
+        f"A member's weight = {weight or 1}, leaving out any measure that is zero for everyone. "
+        f"The variable portion is split by weight. {_ODD_CENTS}",
     ]
     steps += [
         f"{line.member_id} (total risk {dollars(line.total_risk_cents)}, open interest "

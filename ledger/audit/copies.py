@@ -13,7 +13,8 @@ from ledger.audit.stored import check_log
 from ledger.errors import AuditError, SetupError
 from ledger.merkle import Frontier, leaf_hash
 from ledger.store import schema, snapshots
-from ledger.store.database import Database, Writer
+from ledger.store.database import Database
+from ledger.store.writer import Writer
 
 _CHUNK = 1_000
 

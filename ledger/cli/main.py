@@ -1,5 +1,6 @@
 """The verbs, and what each kind of failure prints and exits with."""
 
+import gc
 import io
 import json
 import os
@@ -109,6 +110,7 @@ def build(arguments: list[str]) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its errors reach us as exceptions
+    gc.set_threshold(50_000)  # entries make many small objects, and few cycles
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # cron's locale may be ASCII
 

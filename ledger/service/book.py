@@ -14,8 +14,9 @@ from ledger.service.draft import Draft
 from ledger.service.replies import Fields
 from ledger.service.writes import Write, parse_write
 from ledger.store import log, schema, snapshots
-from ledger.store.database import Database, Writer
+from ledger.store.database import Database
 from ledger.store.reader import Reader
+from ledger.store.writer import Writer
 from statemachine.commands import Command, PassDeadline
 from statemachine.decide import HOST, next_deadline_time, time_of
 

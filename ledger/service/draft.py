@@ -12,8 +12,8 @@ from ledger.methods import snake_case
 from ledger.service.replies import Fields, refusal_of, reply_fields
 from ledger.service.writes import BATCH, Write, in_batch
 from ledger.store.log import FORMAT_VERSION, read_entry
-from ledger.store.reader import Reader
 from ledger.store.rows import Tip
+from ledger.store.writer import Writer
 from statemachine import commands as c
 from statemachine.decide import CLOCK, Decision, begin_entry, decide, next_deadline_time, time_of
 from statemachine.evolve import remember_payment
@@ -24,8 +24,8 @@ from statemachine.state import State
 class Draft:
     """Changes the state as it goes. Its owner commits `tip.rows`, or rolls the state back."""
 
-    def __init__(self, reader: Reader, state: State, tip: Tip, now: datetime) -> None:
-        self._reader, self._state, self.now = reader, state, now
+    def __init__(self, writer: Writer, state: State, tip: Tip, now: datetime) -> None:
+        self._writer, self._state, self.now = writer, state, now
         self.tip = tip.branch()
         self._stored: dict[tuple[str, str], int] = {}
         self._drafted: dict[tuple[str, str], pb.Entry] = {}
@@ -47,9 +47,9 @@ class Draft:
             elif isinstance(command, c.ReversePayment):
                 positions.add(command.payment_position)
         for principal, ids in request_ids.items():
-            for request_id, position in self._reader.positions_of(principal, ids).items():
+            for request_id, position in self._writer.positions_of(principal, ids).items():
                 self._stored[principal, request_id] = position
-        for position, payment in self._reader.payments(list(references - {""}), positions).items():
+        for position, payment in self._writer.payments(list(references - {""}), positions).items():
             remember_payment(self._state, position, payment)
 
     def pass_deadlines(self, until: datetime) -> None:
@@ -144,7 +144,7 @@ class Draft:
         key = write.principal, write.request_id
         entry = self._drafted.get(key)
         if key in self._stored:
-            entry, _ = read_entry(self._reader, self._stored[key])
+            entry, _ = read_entry(self._writer, self._stored[key])
         if not entry:
             return None
         if entry.batch_request_ids:

@@ -1,18 +1,17 @@
 """Connections, locks and migrations: all that differs between SQLite and PostgreSQL."""
 
 import fcntl
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, inspect, make_url
+from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url
 from sqlalchemy.exc import ArgumentError, SQLAlchemyError
 
 from ledger.errors import AuditError, DatabaseError, SetupError
 from ledger.store.reader import Reader
-from ledger.store.rows import Rows
-from ledger.store.schema import deliveries
+from ledger.store.writer import Writer
 
 REVISIONS = ("0001",)  # every migration, oldest first
 
@@ -29,10 +28,12 @@ _GUARDS = {
 
 # Writers take turns, so none wastes work; the primary key still fences one that would not. Every
 # setting is local to the transaction, and so safe behind a pooler. The time-outs stop a stalled
-# server from holding up the others.
+# server from holding up the others. A young table has no statistics, and the plan cached for it
+# would go on scanning it as it grows.
 _POSTGRESQL_TURN = """
     SELECT set_config('lock_timeout', '10s', true),
            set_config('idle_in_transaction_session_timeout', '30s', true),
+           set_config('enable_seqscan', 'off', true),
            CASE current_setting('synchronous_commit')
                WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END,
            pg_advisory_xact_lock(608500100)
@@ -43,41 +44,6 @@ _POSTGRESQL_DEFAULTS = {
     "keepalives_interval": "1",
     "tcp_user_timeout": "10000",
 }
-
-
-class Writer(Reader):
-    """The one connection that writes, inside a transaction in which no other server can."""
-
-    def append(self, rows: Rows) -> None:
-        for table, values in rows.items():
-            if values:
-                self._insert(table, values)
-
-    def mark_delivered(self, recipient: str, notice_id: int) -> None:
-        reached = max(notice_id, self.delivered(recipient))
-        self.connection.execute(deliveries.delete().where(deliveries.c.recipient == recipient))
-        self.connection.execute(deliveries.insert().values(recipient=recipient, notice_id=reached))
-
-    def commit(self) -> None:
-        self.connection.commit()
-
-    def _insert(self, table: Table, values: Sequence[tuple[Any, ...]]) -> None:
-        target = f"{table.name} ({', '.join(table.c.keys())})"
-        if self.connection.dialect.name == "sqlite":
-            # Many rows to a statement, because each step of SQLite gives up the interpreter lock.
-            row = f"({', '.join('?' * len(table.c))})"
-            start = 0
-            while left := len(values) - start:
-                count = min(left, 32)
-                flat = tuple(item for value in values[start : start + count] for item in value)
-                sql = f"INSERT INTO {target} VALUES {', '.join([row] * count)}"
-                self.connection.exec_driver_sql(sql, flat)
-                start += count
-        else:
-            driver: Any = self.connection.connection.driver_connection
-            with driver.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                for value in values:
-                    copy.write_row(value)
 
 
 class Database:

@@ -1,6 +1,6 @@
 """Every query on the log and its indexes."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -11,7 +11,6 @@ from sqlalchemy import (
     Table,
     bindparam,
     func,
-    literal_column,
     select,
     text,
     tuple_,
@@ -22,8 +21,7 @@ from ledger.errors import AuditError
 from ledger.merkle import Frontier, Node
 from ledger.store.rows import LOWEST_STORED_LEVEL, from_row
 from ledger.store.schema import deliveries, entries, movements, nodes, notices, snapshots
-from statemachine.state import Payment
-from statemachine.values import Account, Movement, MovementKind, Notice
+from statemachine.values import Movement, Notice
 
 Condition = ColumnElement[bool]
 
@@ -31,26 +29,15 @@ Condition = ColumnElement[bool]
 HAS_REFERENCE: Any = text("reference <> ''")
 HAS_CALL: Any = text("call_id <> ''")
 
-_PAYMENT_KINDS = (MovementKind.DEPOSIT, MovementKind.CONTRIBUTION, MovementKind.REVERSAL)
 _CHUNK = 1_000
 _CHUNK_BYTES = 4_000_000
+
 
 _TAIL = (
     select(entries.c.position, entries.c.hash)
     .where(entries.c.position >= bindparam("position"))
     .order_by(entries.c.position)
     .limit(2)
-)
-_BY_REQUEST = select(entries.c.request_id, entries.c.position).where(
-    entries.c.principal == bindparam("principal"),
-    entries.c.request_id.in_(bindparam("ids", expanding=True)),
-)
-_PAYMENT_COLUMNS = select(
-    *movements.c["entry_position", "payment_position", "kind"],
-    *movements.c["member_id", "call_id", "credit", "amount_cents", "reference"],
-).where(movements.c.kind.in_([literal_column(str(int(kind))) for kind in _PAYMENT_KINDS]))
-_BY_REFERENCE = _PAYMENT_COLUMNS.where(
-    HAS_REFERENCE, movements.c.reference.in_(bindparam("references", expanding=True))
 )
 
 
@@ -107,35 +94,6 @@ class Reader:
             else:
                 high = middle
         return low
-
-    def positions_of(self, principal: str, request_ids: Sequence[str]) -> dict[str, int]:
-        found: dict[str, int] = {}
-        for start in range(0, len(request_ids), _CHUNK):
-            values = {"principal": principal, "ids": request_ids[start : start + _CHUNK]}
-            found.update((row[0], row[1]) for row in self.connection.execute(_BY_REQUEST, values))
-        return found
-
-    def payments(self, references: Sequence[str], positions: Collection[int]) -> dict[int, Payment]:
-        """The payments, not since reversed, that have these references or these entries."""
-        rows: list[Any] = []
-        for start in range(0, len(references), _CHUNK):
-            values = {"references": references[start : start + _CHUNK]}
-            rows += self.connection.execute(_BY_REFERENCE, values)
-        for position in positions:
-            booking = _PAYMENT_COLUMNS.where(movements.c.entry_position == position)
-            for row in self.connection.execute(booking).all():
-                reversal = _PAYMENT_COLUMNS.where(
-                    movements.c.member_id == row.member_id,
-                    movements.c.entry_position > position,
-                    movements.c.payment_position == position,
-                )
-                rows += [row, *self.connection.execute(reversal)]
-        reversed_positions = {row.payment_position for row in rows}
-        return {
-            position: Payment(member_id, call_id, Account(credit), cents, reference)
-            for position, _, kind, member_id, call_id, credit, cents, reference in rows
-            if kind != MovementKind.REVERSAL and position not in reversed_positions
-        }
 
     def movements(
         self,

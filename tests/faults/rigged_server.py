@@ -1,6 +1,7 @@
 """The real server, with its clock and its SQL under the control of files in $RIG."""
 
 import os
+import re
 import sys
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -12,7 +13,8 @@ from sqlalchemy.exc import OperationalError
 from ledger.cli.main import main
 from ledger.service import server
 from ledger.service.book import Book
-from ledger.store.database import Database, Writer
+from ledger.store.database import Database
+from ledger.store.writer import Writer
 
 RIG = Path(os.environ["RIG"])
 
@@ -45,19 +47,20 @@ class Saboteur:
 
 
 saboteur = Saboteur()
-real_writing, real_insert, real_commit = Database.writing, Writer._insert, Writer.commit
+real_writing, real_run, real_commit = Database.writing, Writer._run, Writer.commit
 
 
 @event.listens_for(Engine, "before_cursor_execute")
 def before_statement(connection, _cursor, statement, *_):
-    if connection.engine is getattr(saboteur, "engine", None) and "INSERT" not in statement:
-        table = statement.partition("FROM ")[2].split()[:1]
-        saboteur.step(f"select {table[0]}" if table else "begin")
+    if connection.engine is getattr(saboteur, "engine", None):
+        verb = "insert" if "INSERT" in statement else "select"
+        tables = re.findall(r"\b(?:entries|movements|notices|nodes)\b", statement)
+        saboteur.step("\n".join(f"{verb} {table}" for table in tables) or "begin")
 
 
-def insert(writer, table, values):
-    saboteur.step(f"insert {table.name}")
-    real_insert(writer, table, values)
+def run(writer, sql, values):
+    before_statement(writer.connection, None, sql)
+    return real_run(writer, sql, values)
 
 
 def commit(writer):
@@ -80,5 +83,5 @@ if (RIG / "reply-before-commit").exists():
     Database.writing, Writer.commit = writing_that_commits_late, lambda _: None
 else:
     Database.writing = lambda database: saboteur.transaction(database)
-    Writer._insert, Writer.commit = insert, commit
+    Writer._run, Writer.commit = run, commit
 main(sys.argv[1:])
