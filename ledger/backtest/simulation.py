@@ -71,18 +71,18 @@ def backtest(
     outcomes = []
     for name, policy in policies.items():
         run = _Run(Outcome(name, policy), calendar, stress.items[0][1].business_date)
-        row = None
         try:
             run.decide(c.PutMembers(tuple(members)))
-            for row, report in stress.items:  # noqa: B007
-                run.take_day(report, opening)
         except RefusedError as error:
-            if row is None:
-                raise SetupError(f"In the members file, {error}") from None
-            party_id = next((f.value for f in error.refusal.facts if f.name == "party_id"), None)
-            row = stress.party_rows[report.business_date, party_id] if party_id else row
-            stress.problems.add(row, "party_id" if party_id else "", str(error))
-            stress.problems.require_none()
+            raise SetupError(f"In the members file, {error}") from None
+        for row, report in stress.items:
+            try:
+                run.take_day(report, opening)
+            except RefusedError as error:
+                party_id = next((f.value for f in error.refusal.facts if f.name == "party_id"), "")
+                at = stress.party_rows[report.business_date, party_id] if party_id else row
+                stress.problems.add(at, "party_id" if party_id else "", str(error))
+                stress.problems.require_none()
         outcomes.append(run.outcome)
     return outcomes
 

@@ -17,7 +17,8 @@ from statemachine.money import dollars
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str | int]]) -> None:
     """A whole number is cents. A column that is empty throughout is left out."""
-    body = list(rows)
+    if not (body := list(rows)):
+        return
     kept = [index for index in range(len(headings)) if any(row[index] != "" for row in body)]
     grid = Table(box=None, pad_edge=False, show_header=any(headings))
     for index in kept:
