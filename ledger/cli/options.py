@@ -51,8 +51,12 @@ def pairs(texts: list[str] | None) -> list[tuple[str, int]]:
     return [parser(pair)(text) for text in texts or []]
 
 
+class Dollars(int):
+    """Cents, typed as dollars. The help shows this name."""
+
+
 Amount = Annotated[
-    int, typer.Argument(parser=parser(parse_dollars), help="Dollars: 400m, 6.4bn or 1,250.00.")
+    Dollars, typer.Argument(parser=parser(parse_dollars), help="Like 400m, 6.4bn or 1,250.00.")
 ]
 Position = Annotated[int, typer.Argument(min=0, max=10**15, help="The entry's position.")]
 AsOf = Annotated[
