@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
+from unicodedata import normalize
 
 from ledger.files import dates, numbers
 from ledger.files.sheets import Cell, Layout, read_sheet, squash
@@ -48,7 +49,7 @@ class Columns:
         parsed: dict[str, T] = {}  # ids and dates repeat
         for index, cell in enumerate(cells or ()):
             if is_text := type(cell) is str:
-                cell = cell.replace("\u00a0", " ").strip().strip("\u200b\ufeff")
+                cell = normalize("NFC", cell).replace("\u00a0", " ").strip().strip("\u200b\ufeff")
                 if cell in parsed:
                     values[index] = parsed[cell]
                     continue

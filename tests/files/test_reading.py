@@ -233,3 +233,9 @@ def test_a_file_past_a_limit_is_refused(read, tmp_path):
         file.truncate(200_000_001)
     with pytest.raises(SetupError, match="200 MB"):
         inputs.read_stress(tmp_path / "sparse", Hints(), [])
+
+
+@pytest.mark.parametrize("typed", ["R\u00c9F 1", "RE\u0301F 1", "\u200bR\u00c9F\u00a01 "])
+def test_references_that_look_the_same_are_the_same(read, typed):
+    (deposit,) = read(f"call_id,amount,reference\nABC-1,5.00,{typed}\n", inputs.read_deposits)
+    assert deposit.reference == "R\u00c9F 1"
