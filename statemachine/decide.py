@@ -87,10 +87,15 @@ def decide(state: State, command: c.Command, principal: str, now: datetime) -> D
                 events.append(event)
     except RefusedError as error:
         state.roll_back(savepoint)
-        state.movements = []
-        history.record_refusal(state, command, error.refusal)
-        return Decision((), error.refusal, state.movements)
+        return refuse(state, command, error.refusal)
     return Decision(events, None, state.movements)
+
+
+def refuse(state: State, command: c.Command, refusal: Refusal) -> Decision:
+    """Make the entry that has begun a refusal of this command."""
+    state.movements = []
+    history.record_refusal(state, command, refusal)
+    return Decision((), refusal, state.movements)
 
 
 def fold(state: State, principal: str, time: datetime, events: Iterable[Event]) -> None:

@@ -123,6 +123,7 @@ def _(event: e.StressReportRecorded, state: State) -> None:
         _set(state, monitored_date=event.day.business_date)
         state.monitored_draws.put_all({draw.party_id: draw.amount_cents for draw in event.draws})
         state.pending_draws.put_all({draw.party_id: draw.amount_cents for draw in event.pending})
+        state.pending_members.put_all({p: state.party_members(p) for p in state.pending_draws})
 
 
 @_apply.register
@@ -179,6 +180,7 @@ def _(event: e.CallEvent, state: State) -> None:
 @_apply.register
 def _(event: e.IncreaseTested, state: State) -> None:
     state.pending_draws.put_all({})
+    state.pending_members.put_all({})
 
 
 @_apply.register

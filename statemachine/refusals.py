@@ -79,3 +79,13 @@ class RefusedError(Exception):
 def invalid(field: str, problem: str) -> RefusedError:
     """A field that is well formed, and out of range for the ledger as it stands."""
     return RefusedError(Reason.INVALID_FIELD, f"{field} {problem}.", field=field)
+
+
+def without_undone_payment(refusal: Refusal, first_undone: int) -> Refusal:
+    """A refused batch's entries are undone, and their positions will go to other commands."""
+    if refusal.reason == Reason.DUPLICATE_REFERENCE.name:
+        facts = {fact.name: fact.value for fact in refusal.facts}
+        if int(facts["payment_position"]) >= first_undone:
+            message = "An earlier command has the same bank reference. Send only one of them."
+            return Refusal(refusal.reason, message, ())
+    return refusal

@@ -112,6 +112,7 @@ class State:
         self.days = Table[date, StressDay](journal)
         self.monitored_draws = Table[str, int](journal)  # the last report of this period
         self.pending_draws = Table[str, int](journal)
+        self.pending_members = Table[str, tuple[str, ...]](journal)  # whose draws those are
         self.family_charges = Table[str, FamilyCharge](journal)
         self.proposals = Table[str, Proposal](journal)
         self.deadlines = Deadlines[tuple[Due, str]](journal)

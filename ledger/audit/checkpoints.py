@@ -69,7 +69,7 @@ def read_checkpoint(note: str) -> Checkpoint:
 
 def open_checkpoint(note: str, verifier_key: str) -> Checkpoint:
     """What the note says, if the key signed it. Other signatures, a witness's say, are ignored."""
-    name, key_id, key = _parse_verifier_key(verifier_key)
+    name, key_id, key = parse_verifier_key(verifier_key)
     match = _match(note)
     for line in match["signatures"].splitlines():
         _, signer, encoded = line.split(" ")
@@ -94,7 +94,7 @@ def _key_id(name: str, typed_key: bytes) -> bytes:
     return sha256(name.encode() + b"\n" + typed_key).digest()[:4]
 
 
-def _parse_verifier_key(text: str) -> tuple[str, bytes, Ed25519PublicKey]:
+def parse_verifier_key(text: str) -> tuple[str, bytes, Ed25519PublicKey]:
     try:
         name, key_id, encoded = text.strip().split("+", 2)
         typed_key = b64decode(encoded, validate=True)

@@ -24,10 +24,11 @@ from statemachine.decide import (
     begin_entry,
     decide,
     next_deadline_time,
+    refuse,
     time_of,
 )
 from statemachine.fields import InvalidFieldError
-from statemachine.refusals import Refusal
+from statemachine.refusals import Refusal, without_undone_payment
 from statemachine.state import State
 
 _HOST_COMMANDS = (c.CreateLedger, c.RecoverAdmin, c.ReplaceSigningKey)
@@ -39,6 +40,7 @@ class Replay:
     def __init__(self, old_note: str | None = None, keep_rows: bool = False) -> None:
         self.state, self.tip = State(), Tip()
         self._request_ids: dict[str, set[str]] = {}
+        self._refusals: dict[tuple[str, str], Refusal] = {}  # a later batch may repeat one
         self._old_note, self._keep_rows = old_note, keep_rows
         self._old = read_checkpoint(old_note) if old_note is not None else None
 
@@ -89,7 +91,11 @@ class Replay:
         if is_batch:
             return self._check_batch(entry, time)
         decision = decide(state, command, entry.principal, time)
-        _compare_refusal(decode(Refusal, entry.refusal) if entry.refusal.reason else None, decision)
+        _compare_refusal(
+            decode(Refusal, entry.refusal) if entry.refusal.reason else None, decision.refusal
+        )
+        if decision.refusal:
+            self._refusals[entry.principal, entry.request_id] = decision.refusal
         events = pb.Entry(events=[encode_kind(event) for event in decision.events]).events
         if events != entry.events:
             raise ValueError(_first_difference(entry.events, events, "events"))
@@ -130,20 +136,22 @@ class Replay:
             raise ValueError("it is not a well-formed batch")
         if not seen.issuperset(entry.batch_request_ids):
             raise ValueError("it closes a batch, not all of whose commands are in the log")
-        savepoint, decision = state.savepoint(), Decision()
+        savepoint, refusal, command = state.savepoint(), None, c.Command()
         for part in entry.command.submit_batch.commands:
             command = _decode(part)
             if isinstance(command, _HOST_COMMANDS):
                 raise ValueError("it holds a command that no principal can send")
             request_id = getattr(getattr(part, part.WhichOneof("kind") or ""), "request_id", "")
-            if request_id not in seen:
-                decision = decide(state, command, entry.principal, time)
-                if decision.refusal:
-                    break
+            if request_id in seen:
+                refusal = self._refusals.get((entry.principal, request_id))
+            else:
+                refusal = decide(state, command, entry.principal, time).refusal
+            if refusal:
+                break
         state.roll_back(savepoint)
-        _compare_refusal(stored, decision)
+        _compare_refusal(stored, refusal and without_undone_payment(refusal, entry.position))
         begin_entry(state, entry.principal, time)
-        return Decision(refusal=stored)
+        return refuse(state, command, stored) if stored else Decision()
 
 
 def _decode(command: pb.Command) -> c.Command:
@@ -153,15 +161,15 @@ def _decode(command: pb.Command) -> c.Command:
         raise ValueError(f"its command is malformed: {error}") from None
 
 
-def _compare_refusal(stored: Refusal | None, decision: Decision) -> None:
+def _compare_refusal(stored: Refusal | None, decided: Refusal | None) -> None:
     def gist(refusal: Refusal | None) -> str:
         if not refusal:
             return "acceptance"
         facts = {fact.name: fact.value for fact in refusal.facts if fact.name != "command_index"}
         return f"the refusal {refusal.reason!r} {facts}"
 
-    if (stored or decision.refusal) and gist(stored) != gist(decision.refusal):
-        raise ValueError(f"it records {gist(stored)}, but the rules give {gist(decision.refusal)}")
+    if (stored or decided) and gist(stored) != gist(decided):
+        raise ValueError(f"it records {gist(stored)}, but the rules give {gist(decided)}")
 
 
 def _first_difference(stored: Any, decided: Any, path: str) -> str:

@@ -10,6 +10,7 @@ from ledger import api as pb
 from ledger.cli import display, options
 from ledger.cli.main import group
 from ledger.cli.session import Session, print_json, reads, writes
+from ledger.errors import UnavailableError
 from ledger.files.policies import to_toml
 from ledger.notation import enum_label, parse_instant, stamp, to_json, when
 from ledger.tokens import hash_token, new_token, write_private
@@ -112,7 +113,12 @@ def _issue_token(session: Session, request: Any) -> str:
     request.token_hash = hash_token(token)
     request.request_id, request.validate_only = session.request_id, session.dry_run
     session.mark_if_simulated()
-    reply = session.client.send(request)
+    try:
+        reply = session.client.send(request)
+    except UnavailableError as error:
+        error.metadata.pop("request_id", None)  # another run would make another token
+        error.message += " Run it again, and if the principal exists by then, rotate its token."
+        raise
     token = "" if session.dry_run else token
     if session.as_json:
         print_json(to_json(reply) | {"token": token})

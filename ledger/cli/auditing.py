@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
@@ -131,15 +132,16 @@ def entries(
 ) -> None:
     if watch:
         if principal or command or refused or since or until:
-            raise SetupError("--watch follows the whole log, and takes only --start.")
+            raise SetupError("--watch follows the whole log, and takes only --start and --limit.")
         session.mark_if_simulated()
-        for entry in session.client.watch_entries(start):
+        for entry in islice(session.client.watch_entries(start), limit):
             line = json.dumps(to_json(entry)) if session.as_json else "  ".join(_row(entry))
             print(line, flush=True)
+        return
     found = session.client.list_entries(
         start_position=start,
         principal=principal,
-        command=command,
+        command=command.replace("-", "_"),
         refused_only=refused,
         start_time=stamp(since),
         end_time=stamp(until),

@@ -69,6 +69,11 @@ def collections(items: Sequence[pb.Collection]) -> None:
     )
 
 
+def uncalled(cents: int) -> None:
+    if cents:
+        print(f"{dollars(cents)} of exceedance is beyond the headroom of the active members.")
+
+
 def consequences(reply: pb.SubmitStressReportResponse | pb.ApproveOverrideResponse) -> None:
     calls(reply.calls)
     increase(reply.increase)

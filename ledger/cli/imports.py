@@ -145,7 +145,11 @@ def _stress(session: Session, file: inputs.Input[Any]) -> dict[str, Any]:
     if fresh and not session.as_json:
         history = "History only: they count for sizing, and call nobody."
         print(f"Monitored: {', '.join(monitored)}. Calls: {len(calls)}." if monitored else history)
-    return summary | {"monitored_dates": monitored} | _consequences(session, calls, replies)
+    summary |= _consequences(session, calls, replies)
+    uncalled = sum(reply.uncalled_cents for reply in replies)
+    if not session.as_json:
+        display.uncalled(uncalled)
+    return summary | {"monitored_dates": monitored, "uncalled_cents": str(uncalled)}
 
 
 def _deposits(session: Session, file: inputs.Input[Any]) -> dict[str, Any]:

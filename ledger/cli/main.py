@@ -4,6 +4,7 @@ import gc
 import io
 import json
 import os
+import signal
 import sys
 from importlib import import_module
 from typing import Annotated, NoReturn
@@ -107,6 +108,16 @@ def build(arguments: list[str]) -> typer.Typer:
     return app
 
 
+def _run(arguments: list[str]) -> None:
+    try:
+        build(arguments)(arguments, prog_name="margin-ledger")
+    except SystemExit as stop:
+        if isinstance(stop.__context__, BrokenPipeError):  # Typer's code for it is our REFUSED
+            raise stop.__context__ from None
+        sys.stdout.flush()
+        raise
+
+
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # its errors reach us as exceptions
@@ -127,7 +138,10 @@ def main(arguments: list[str] | None = None) -> None:
     except UnicodeError:
         fail(BAD_USAGE, "BAD_USAGE", "An argument is not valid UTF-8.")
     try:
-        build(arguments)(arguments, prog_name="margin-ledger")
+        _run(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for Python's last flush
+        sys.exit(128 + signal.SIGPIPE)
     except RefusedError as error:
         fail(REFUSED, error.reason, error.message, **error.metadata)
     except UnavailableError as error:

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from base64 import b64encode
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -12,14 +13,14 @@ import typer
 
 from ledger import api as pb
 from ledger.audit import export as exports
-from ledger.audit.checkpoints import Checkpoint
+from ledger.audit.checkpoints import Checkpoint, parse_verifier_key, read_checkpoint
 from ledger.audit.readable import readable
 from ledger.audit.receipts import check_receipt, read_receipt
 from ledger.audit.replay import Replay
 from ledger.audit.stored import check_database
 from ledger.cli import display, options
 from ledger.cli.session import Session, print_json, reads
-from ledger.errors import SetupError
+from ledger.errors import AuditError, SetupError
 from ledger.notation import to_json
 from ledger.places import DataFolder
 from ledger.store.database import Database
@@ -34,7 +35,7 @@ Since = Annotated[
 def checkpoint(
     session: Session,
     as_of: options.AsOf = None,
-    key: Annotated[bool, typer.Option("--key", help="Print the verifier key instead.")] = False,
+    key: Annotated[bool, typer.Option("--verifier-key", help="Print that instead.")] = False,
 ) -> None:
     def show(reply: pb.GetCheckpointResponse) -> None:
         text = f"{reply.verifier_key}\n" if key else reply.checkpoint
@@ -83,13 +84,13 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     if key is not None and not re.fullmatch(r"[^+]+\+[0-9a-f]{8}\+\S{44}", key.strip()):
-        key = exports.read_small(Path(key)).strip() or "empty"
+        key = _read_trusted(Path(key), parse_verifier_key).strip()
     if path and not path.is_dir():
         if since:
             raise SetupError("--since applies to an export or a database, and not to a receipt.")
         _verify_receipt(path, key, as_json)
         return
-    replay = Replay(exports.read_small(since) if since else None, keep_rows=not path)
+    replay = Replay(read_since(since), keep_rows=not path)
     with display.progress("Verifying") as progress:
         if path:
             for step in exports.check_export(path, key, replay):
@@ -116,6 +117,19 @@ def verify(
         lines.append("The key came from the export itself. Give --key to check who signed it.")
     source = "given" if key else "export" if path else "none"
     conclude(done, as_json, "\n".join(lines), simulated=simulated, key_source=source)
+
+
+def read_since(path: Path | None) -> str | None:
+    return _read_trusted(path, read_checkpoint) if path else None
+
+
+def _read_trusted(path: Path, parse: Callable[[str], object]) -> str:
+    """The wrong file here is the user's slip, and no fault in the ledger."""
+    try:
+        parse(text := exports.read_small(path))
+    except AuditError as error:
+        raise SetupError(f"{path}: {error}.") from None
+    return text
 
 
 def _verify_receipt(path: Path, key: str | None, as_json: bool) -> None:

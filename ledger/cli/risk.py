@@ -180,6 +180,7 @@ def report(
             else "History only: it counts for sizing, and calls nobody."
         )
         display.consequences(reply)
+        display.uncalled(reply.uncalled_cents)
 
     request = stress_report(business_date, draws, minor_systemic)
     request.MergeFrom(pb.SubmitStressReportRequest(due_time=stamp(due)))

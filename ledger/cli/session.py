@@ -57,7 +57,7 @@ class Session:
         local = all(is_loopback(split_address(a.strip())[0]) for a in self.servers.split(","))
         if (local or not self.server) and self.folder.admin_token.exists():
             return self.folder.admin_token.read_text().strip()
-        if local and not self.server:
+        if local and not self.server and not self.folder.address.exists():
             raise UnavailableError(
                 "UNREACHABLE", f"No ledger has been served from {self.folder.path}."
             )

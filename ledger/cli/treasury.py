@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import islice
 from typing import Annotated, Any
 
 import typer
@@ -130,7 +131,7 @@ def calls(
         group_id=group,
         state=state,
         overdue_only=overdue,
-        period=period or 0,
+        period=period,
         as_of=as_of,
     )
     session.show_list("calls", found, display.calls, limit)
@@ -151,9 +152,11 @@ def notices(
 
     if watch:
         session.mark_if_simulated()
-        for notice in session.client.watch_notices(after, recipient=to, member_id=member):
+        stream = session.client.watch_notices(after, recipient=to, member_id=member)
+        for notice in islice(stream, limit):
             line = json.dumps(to_json(notice)) if session.as_json else "  ".join(row(notice))
             print(line, flush=True)
+        return
     found = session.client.list_notices(recipient=to, member_id=member, after_notice_id=after)
     headings = ["Notice", "Time", "To", "Text"]
     session.show_list("notices", found, lambda some: display.table(headings, map(row, some)), limit)

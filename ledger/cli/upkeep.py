@@ -7,10 +7,9 @@ from typing import Annotated
 import typer
 
 from ledger.audit import copies
-from ledger.audit.export import read_small
 from ledger.cli import display, options
 from ledger.cli.main import group
-from ledger.cli.proofs import Since, conclude
+from ledger.cli.proofs import Since, conclude, read_since
 from ledger.cli.session import print_json
 from ledger.errors import SetupError
 from ledger.places import DataFolder
@@ -41,7 +40,7 @@ def restore(
     database: options.DatabaseUrl = None,
     as_json: options.Json = False,
 ) -> None:
-    old_note = read_small(since) if since else None
+    old_note = read_since(since)
     with _create(data, database) as target, display.progress("Restoring") as progress:
         done = copies.restore(path, target, old_note, progress)
     conclude(done, as_json, f"Verified and restored {done.size:,} entries into {target.name}.")

@@ -90,7 +90,7 @@ def _check(client: Client, file: Input[Any], batch: Batch) -> list[Any]:
             if party_id := error.metadata.get("party_id"):
                 day = date.fromisoformat(command.submit_stress_report.business_date)
                 row = file.party_rows[day, party_id]
-            cause = error.message.partition(": ")[2].rpartition(" Nothing in the batch")[0]
+            cause = error.message.partition(": ")[2].rpartition(" The batch booked nothing.")[0]
             column = _COLUMNS.get(error.reason) or error.metadata.get("field", "")
             file.problems.add(row, column, f"{cause} ({error.reason})")
     return []

@@ -6,18 +6,26 @@ from datetime import datetime
 
 from ledger import api as pb
 from ledger.access import authorize
-from ledger.codec import encode, encode_kind, to_timestamp
+from ledger.codec import decode, encode, encode_kind, to_timestamp
 from ledger.errors import RefusedError
 from ledger.methods import snake_case
 from ledger.service.replies import Fields, refusal_of, reply_fields
-from ledger.service.writes import BATCH, Write, in_batch
+from ledger.service.writes import BATCH, Write, in_batch, refuse_batch
 from ledger.store.log import FORMAT_VERSION, read_entry
 from ledger.store.rows import Tip
 from ledger.store.writer import Writer
 from statemachine import commands as c
-from statemachine.decide import CLOCK, Decision, begin_entry, decide, next_deadline_time, time_of
+from statemachine.decide import (
+    CLOCK,
+    Decision,
+    begin_entry,
+    decide,
+    next_deadline_time,
+    refuse,
+    time_of,
+)
 from statemachine.evolve import remember_payment
-from statemachine.refusals import Fact, Refusal
+from statemachine.refusals import Fact, Refusal, without_undone_payment
 from statemachine.state import State
 
 
@@ -119,22 +127,20 @@ class Draft:
         """The entry that uses up the batch's own request id."""
         begin_entry(self._state, batch.principal, self.now)
         if entries[-1].HasField("refusal"):
-            error = in_batch(refusal_of(entries[-1]), len(entries) - 1)
-            del error.metadata["entry_position"]
-            facts = tuple(Fact(*fact) for fact in sorted(error.metadata.items()))
-            decision = Decision(refusal=Refusal(error.reason, error.message, facts))
-            return self._append(batch.request_id, batch.content, decision)
+            command = batch.parts[len(entries) - 1].command
+            assert command
+            refusal = _batch_refusal(entries, self._state.stamp.position)
+            return self._append(
+                batch.request_id, batch.content, refuse(self._state, command, refusal)
+            )
         request_ids = [part.request_id for part in batch.parts]
         return self._append(batch.request_id, _EMPTY_BATCH, Decision(), request_ids)
 
     def _earlier_part(self, part: Write, index: int) -> pb.Entry | None:
         try:
-            entry = self._earlier(part)
-            if entry and entry.HasField("refusal"):
-                raise refusal_of(entry)
+            return self._earlier(part)
         except RefusedError as error:
-            raise in_batch(error, index) from None
-        return entry
+            raise refuse_batch(error, index) from None
 
     def _is_stored(self, write: Write) -> bool:
         return (write.principal, write.request_id) in self._stored
@@ -199,6 +205,16 @@ class Draft:
                 while len(self._drafted) > drafted:
                     self._drafted.popitem()
             self.tip = trunk
+
+
+def _batch_refusal(entries: list[pb.Entry], position: int) -> Refusal:
+    """The last entry's refusal, as that of the batch's own entry at `position`."""
+    index = len(entries) - 1
+    refusal = without_undone_payment(decode(Refusal, entries[index].refusal), position)
+    message = in_batch(refusal.message, index)
+    if index:
+        message += " Any figures here are as its earlier commands would have left them."
+    return Refusal(refusal.reason, message, (Fact("command_index", str(index)), *refusal.facts))
 
 
 class _Attempt:

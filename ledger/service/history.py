@@ -43,6 +43,7 @@ def list_history(view: View, request: pb.ListHistoryRequest) -> Message:
     if request.group_id:
         where.append(column.group_id == checked(request, "group_id", fields.identifier))
     if request.HasField("period"):
+        _require_period(request.period, view.ask_present(lambda state: state.period))
         where.append(column.period == request.period)
     if request.kinds:
         where.append(column.kind.in_(set(checked(request, "kinds", fields.items(0, 100)))))
@@ -59,8 +60,7 @@ def list_history(view: View, request: pb.ListHistoryRequest) -> Message:
 def get_statement(view: View, request: pb.GetStatementRequest) -> Message:
     member, current = view.ask(lambda state: (own_member(view.scope, request, state), state.period))
     period = request.period if request.HasField("period") else current
-    if not 0 <= period <= current:
-        raise invalid_field("period", f"must be from 0 to {current}, the current period")
+    _require_period(period, current)
     column = movements.c
     own = [column.member_id == member.member_id, column.entry_position < view.size]
     opening = view.reader.movements([*own, column.period < period], 1, newest_first=True)
@@ -79,6 +79,11 @@ def get_statement(view: View, request: pb.GetStatementRequest) -> Message:
     return pb.GetStatementResponse(
         member=encode(member), period=period, entry_position=view.size - 1, accounts=accounts
     )
+
+
+def _require_period(period: int, current: int) -> None:
+    if not 0 <= period <= current:
+        raise invalid_field("period", f"must be from 0 to {current}, the current period")
 
 
 def notice_filter(scope: Scope, request: Any) -> list[Condition]:
@@ -100,6 +105,8 @@ def show_notice(notice: Notice) -> Any:
 def list_notices(view: View, request: pb.ListNoticesRequest) -> Message:
     pager = Pager(request)
     where = notice_filter(view.scope, request)
+    if request.member_id:
+        view.ask_present(lambda state: own_member(view.scope, request, state))
     where.append(notices.c.notice_id > max([request.after_notice_id, *pager.cursor]))
     where.append(notices.c.entry_position < view.size)
     if request.kind:

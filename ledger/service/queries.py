@@ -69,7 +69,7 @@ def list_calls(state: State, scope: Scope, request: pb.ListCallsRequest) -> Mess
     def keep(call: Call) -> bool:
         return (
             request.state in (0, call.state)
-            and request.period in (0, call.period)
+            and (request.period == call.period or not request.HasField("period"))
             and (call.overdue or not request.overdue_only)
             and keep_member(state.members[call.member_id])
         )

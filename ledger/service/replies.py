@@ -11,6 +11,7 @@ from statemachine.rules.family_issued import net
 
 Fields = dict[str, Any]
 
+_UNCALLED = (pb.NOTICE_KIND_CALL_CAPPED, pb.NOTICE_KIND_NO_ACTIVE_MEMBER)
 _CALL_EVENTS = frozenset(
     field.name
     for field in pb.Event.DESCRIPTOR.fields
@@ -61,7 +62,10 @@ def _members(entry: pb.Entry) -> Fields:
 
 
 def _report(entry: pb.Entry) -> Fields:
+    notices = (event.notice_issued.notice for event in entry.events)
+    uncalled = sum(notice.amount_cents for notice in notices if notice.kind in _UNCALLED)
     return {
+        "uncalled_cents": min(uncalled, 2**63 - 1),  # the limits allow a sum beyond 64 bits
         "monitored": entry.events[0].stress_report_recorded.monitored,
         "calls": _calls(entry),
         "increase": _collection(entry, "fund_increased"),

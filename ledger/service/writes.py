@@ -67,12 +67,16 @@ def _parse_parts(principal: Principal, batch: pb.SubmitBatchRequest) -> list[Wri
             if part.request_id in used_ids:
                 raise invalid_field("request_id", "is used twice in this batch")
         except RefusedError as error:
-            raise in_batch(error, index) from None
+            raise refuse_batch(error, index) from None
         used_ids.add(part.request_id)
         parts.append(part)
     return parts
 
 
-def in_batch(error: RefusedError, index: int) -> RefusedError:
-    message = f"Command {index} of the batch: {error.message} Nothing in the batch was booked."
+def in_batch(message: str, index: int) -> str:
+    return f"Command {index} of the batch: {message} The batch booked nothing."
+
+
+def refuse_batch(error: RefusedError, index: int) -> RefusedError:
+    message = in_batch(error.message, index)
     return RefusedError(error.reason, message, error.metadata | {"command_index": str(index)})

@@ -71,7 +71,7 @@ class Database:
             with self._readers.connect() as connection:
                 yield Reader(connection)
         except SQLAlchemyError as error:
-            raise _failure(error) from error
+            raise self._failure(error) from error
 
     @contextmanager
     def writing(self) -> Iterator[Writer]:
@@ -84,7 +84,7 @@ class Database:
         except BaseException as error:
             self._drop_writer()
             if isinstance(error, SQLAlchemyError | self.writers.dialect.loaded_dbapi.Error):
-                raise _failure(error) from error
+                raise self._failure(error) from error
             raise
 
     def migrate(self) -> None:
@@ -150,10 +150,12 @@ class Database:
                 connection.invalidate()
                 connection.close()
 
-
-def _failure(error: BaseException) -> DatabaseError:
-    """The driver's words alone: SQLAlchemy's add the statement."""
-    return DatabaseError(" ".join(str(getattr(error, "orig", None) or error).split())[:300])
+    def _failure(self, error: BaseException) -> Exception:
+        """The driver's words alone: SQLAlchemy's add the statement."""
+        cause = getattr(error, "orig", None) or error
+        if getattr(cause, "sqlite_errorname", "") == "SQLITE_NOTADB":
+            return SetupError(f"{self.name} is not a SQLite database.")
+        return DatabaseError(" ".join(str(cause).split())[:300])
 
 
 def _parse(text: str) -> URL:

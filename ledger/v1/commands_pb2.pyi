@@ -3,7 +3,7 @@
 isort:skip_file
 The writes.
 
-Every request has a `request_id`: 1 to 128 visible ASCII characters, scoped to the principal and
+Every request has a `request_id`: 1 to 128 printable ASCII characters, scoped to the principal and
 kept for good. The same request again gets the same reply, a refusal included. With
 `validate_only` the command is decided and answered, nothing is stored, and the reply's
 `entry_position` is unset. docs/errors.md explains each refusal.
@@ -225,7 +225,9 @@ class OpenFundRequest(_message.Message):
     base_amount_cents: _builtins.int
     @_builtins.property
     def opening_balances(self) -> _containers.RepeatedCompositeFieldContainer[Global___OpeningBalance]:
-        """With none, each member is credited its allocation. With any, a member left out gets nothing."""
+        """With none, each member starts at its allocation. With any, a member left out gets nothing.
+        What a member has already contributed counts toward its opening balance.
+        """
 
     def __init__(
         self,
@@ -314,9 +316,12 @@ class SubmitStressReportResponse(_message.Message):
     MONITORED_FIELD_NUMBER: _builtins.int
     CALLS_FIELD_NUMBER: _builtins.int
     INCREASE_FIELD_NUMBER: _builtins.int
+    UNCALLED_CENTS_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
     monitored: _builtins.bool
     """False if the report is history, used only for sizing."""
+    uncalled_cents: _builtins.int
+    """The exceedance that the 500/100 Limitation cut off, or that had no active member to call."""
     @_builtins.property
     def calls(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Call]:
         """By member id."""
@@ -332,10 +337,11 @@ class SubmitStressReportResponse(_message.Message):
         monitored: _builtins.bool = ...,
         calls: _abc.Iterable[_values_pb2.Call] | None = ...,
         increase: _values_pb2.Collection | None = ...,
+        uncalled_cents: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "increase", b"increase"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "calls", b"calls", "entry_position", b"entry_position", "increase", b"increase", "monitored", b"monitored"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "calls", b"calls", "entry_position", b"entry_position", "increase", b"increase", "monitored", b"monitored", "uncalled_cents", b"uncalled_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
@@ -361,7 +367,7 @@ class RecordDepositRequest(_message.Message):
     """The bank's reference. One is booked once on a call."""
     @_builtins.property
     def received_time(self) -> _timestamp_pb2.Timestamp:
-        """When the bank received the money, if before now. It changes no past decision."""
+        """When the bank received the money, from the day of the call to now. It changes no past decision."""
 
     def __init__(
         self,
@@ -856,7 +862,9 @@ class ChangePolicy(_message.Message):
     def policy(self) -> _values_pb2.Policy: ...
     @_builtins.property
     def fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The names of the fields to take from `policy`. The rest keep their values."""
+        """The names of the fields to take from `policy`, where unset means the default. The rest keep
+        their values.
+        """
 
     def __init__(
         self,

@@ -421,14 +421,16 @@ class ListCallsRequest(_message.Message):
         group_id: _builtins.str = ...,
         state: _values_pb2.CallState.ValueType = ...,
         overdue_only: _builtins.bool = ...,
-        period: _builtins.int = ...,
+        period: _builtins.int | None = ...,
         as_of: Global___AsOf | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "as_of", b"as_of", "period", b"period"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "group_id", b"group_id", "member_id", b"member_id", "overdue_only", b"overdue_only", "page_size", b"page_size", "page_token", b"page_token", "period", b"period", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "as_of", b"as_of", "group_id", b"group_id", "member_id", b"member_id", "overdue_only", b"overdue_only", "page_size", b"page_size", "page_token", b"page_token", "period", b"period", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
+    _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period) -> _WhichOneofReturnType__period | None: ...
 
 Global___ListCallsRequest: _TypeAlias = ListCallsRequest  # noqa: Y015
 

@@ -6,12 +6,12 @@ from typing import Any
 from msgspec.structs import replace
 
 from statemachine import events as e
-from statemachine.calendar import add_months
+from statemachine.calendar import add_months, chicago_date
 from statemachine.commands import CancelCall, CutCall, RaiseCall, RecordDeposit, WithdrawMargin
 from statemachine.lifecycles import CALL
 from statemachine.money import dollars
 from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError
+from statemachine.refusals import Reason, RefusedError, invalid
 from statemachine.rules import checks
 from statemachine.state import Payment, State, call_id_of
 from statemachine.values import Call, CallState, NoticeKind
@@ -48,6 +48,8 @@ def issue_call(
 def record_deposit(state: State, command: RecordDeposit) -> e.Events:
     paid_time = checks.payment_time(state, command.received_time)
     call, cents = _open_call(state, command.call_id), command.amount_cents
+    if command.received_time and chicago_date(paid_time) < (day := chicago_date(call.issue_time)):
+        raise invalid("received_time", f"must not be before {day}, when the call was issued")
     checks.require_new_reference(state, call.member_id, call.call_id, command.reference)
     unpaid = call.outstanding_cents
     if cents > unpaid:
@@ -107,6 +109,8 @@ def _require_released(state: State, member_id: str, wanted: int) -> None:
         f"Rule 608 bars {dollars(barred)} until the monthly collection for {month} ({which}) "
         "is fully collected."
     )
+    if margin.outstanding_cents:
+        message += " A call that is not paid in full by then stays barred."
     raise RefusedError(Reason.RULE_608_BAR, message, month=month, **facts)
 
 

@@ -40,7 +40,8 @@ def collect(state: State) -> e.Events:
     """Close every open collection in which all members have reached their targets."""
     for collection in sorted(state.open_collections(), key=lambda c: -c.kind):  # increases first
         targets = state.targets[collection.collection_id]
-        if all(state.balance_cents(key) >= line.target_cents for key, line in targets.items()):
+        # An increase that found no active member has no targets, and nobody has paid it.
+        if targets and all(state.balance_cents(k) >= t.target_cents for k, t in targets.items()):
             yield e.CollectionCollected(_after(collection, "collect"))
             if collection.kind is CollectionKind.MONTHLY:
                 yield from _end_period(state, collection)

@@ -16,7 +16,7 @@ def run_pending_test(state: State) -> Events:
     """Run the test if none of its parties' members has a call that could still be paid on time."""
     draws = []
     for party_id, draw_cents in sorted(state.pending_draws.items()):
-        margins = [state.margins[member_id] for member_id in state.party_members(party_id)]
+        margins = [state.margins[member_id] for member_id in state.pending_members[party_id]]
         if any(margin.awaited_count for margin in margins):
             return
         draws.append(NetDraw(party_id, draw_cents, sum(margin.barred_cents for margin in margins)))

@@ -32,11 +32,15 @@ def open_fund(state: State, command: OpenFund) -> Events:
     for line in command.opening_balances:
         state.member(line.member_id)
     sizing = _allocate(state, month_of(state.today), command.base_amount_cents, ())
-    balances = command.opening_balances or tuple(
-        OpeningBalance(target.member_id, target.target_cents) for target in sizing.targets
+    balances = {line.member_id: line.amount_cents for line in command.opening_balances}
+    balances = balances or {target.member_id: target.target_cents for target in sizing.targets}
+    # What a member has already contributed is part of its opening balance, not on top of it.
+    credited = tuple(
+        OpeningBalance(key, max(0, cents - max(0, state.balance_cents(key))))
+        for key, cents in balances.items()
     )
     fund = Fund(sizing.size_cents, sizing.base_amount_cents, 1, sizing.month, state.now)
-    yield FundOpened(fund, sizing, balances)
+    yield FundOpened(fund, sizing, credited)
 
 
 def size_fund(state: State, command: SizeFund) -> Events:

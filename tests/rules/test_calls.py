@@ -122,3 +122,20 @@ def test_a_stored_event_cannot_skip_a_state(world):
     released = replace(world.state.calls["ABC-1"], state=CallState.RELEASED)
     with pytest.raises(MachineError):
         evolve(world.state, e.CallReleased(released))
+
+
+def test_a_payment_cannot_be_dated_before_the_day_of_its_call():
+    world = World()
+    world.report(ABC="6.4bn")
+    for time, refusal in (("11-03 23:59", "INVALID_FIELD"), ("11-04 00:00", None)):
+        deposit = c.RecordDeposit("ABC-1", 1, "", parse_instant(f"2014-{time} CST"))
+        assert world.refusal(deposit) == refusal
+
+
+def test_the_bar_says_that_a_part_paid_call_will_not_be_released():
+    world = World()
+    world.report(ABC="6.4bn")
+    for still_open in (True, False):
+        world.pay("ABC-1", "200m")
+        message = world.attempt(c.WithdrawMargin("ABC", 1)).refusal.message
+        assert ("not paid in full" in message) == still_open

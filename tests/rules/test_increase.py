@@ -119,3 +119,25 @@ def test_an_increase_awaits_review_once():
     assert not world.state.collections["INCREASE-1"].awaiting_review
     assert world.refusal(c.ReviewIncrease("INCREASE-1")) == "ALREADY_REVIEWED"
     assert world.refusal(c.ReviewIncrease("INCREASE-2")) == "UNKNOWN_COLLECTION"
+
+
+def test_regrouping_neither_hurries_the_test_nor_hides_barred_money():
+    world = World()
+    world.report(GHI="7.1bn")
+    world.pay("GHI1-1")
+    for member_id in ("GHI1", "GHI2"):
+        world.member(member_id, group_id="GHX")
+    assert not world.events(e.IncreaseTested)
+    world.pay("GHI2-1")
+    (test,) = world.events(e.IncreaseTested)
+    assert (test.draws[0].barred_cents, world.fund) == (usd("775m"), usd("7.8bn"))
+
+
+def test_an_increase_that_nobody_can_be_asked_for_is_not_collected():
+    world = World()
+    world.report(JKL="10bn")
+    for member_id in list(world.state.members):
+        world.member(member_id, active=False)
+    world.pay_calls()
+    world.advance("2014-11-20 10:00 CST")
+    assert world.state_of("INCREASE-1") == "OPEN"

@@ -40,11 +40,11 @@ def test_a_measure_that_is_zero_for_everyone_is_left_out():
     assert World().state.requirement_cents("JKL") == usd("150k") + usd("7,799,100,000") // 3
 
 
-def test_opening_balances_replace_the_allocation_and_earlier_money_is_kept():
+def test_opening_balances_replace_the_allocation_and_include_earlier_money():
     world = World(opened=False)
     world.do(c.RecordContribution("ABC", 5))
     world.do(c.OpenFund(usd("6bn"), (OpeningBalance("ABC", 100),)))
-    assert (world.state.balance_cents("ABC"), world.state.balance_cents("JKL")) == (105, 0)
+    assert (world.state.balance_cents("ABC"), world.state.balance_cents("JKL")) == (100, 0)
     assert world.refusal(c.OpenFund(1)) == "FUND_ALREADY_OPEN"
 
 
@@ -149,3 +149,11 @@ def test_a_balance_cannot_outgrow_its_column():
     world = World(opened=False)
     reasons = [world.refusal(c.RecordContribution("ABC", usd("10tn"))) for _ in range(101)]
     assert reasons == [None] * 100 + ["AMOUNT_TOO_LARGE"]
+
+
+@pytest.mark.parametrize(("paid", "balance"), [("1bn", "1,040,030,000"), ("2bn", "2bn")])
+def test_a_contribution_before_the_opening_is_not_counted_twice(paid, balance):
+    world = World(opened=False)
+    world.do(c.RecordContribution("ABC", usd(paid)))
+    world.do(c.OpenFund(usd("6bn")))
+    assert world.state.balance_cents("ABC") == usd(balance)

@@ -130,8 +130,8 @@ def test_a_member_learns_nothing_of_other_members(busy):
         ]
         return {v for line in lines for f, v in line.ListFields() if f.name.endswith("_cents")}
 
-    # The policy's cap and the group's totals are not another member's figures.
-    shared = figures("DEF1") | {usd("500m"), usd("200m"), usd("80m")}
+    # The policy's cap, the group's totals and a bare 1 are not another member's figures.
+    shared = figures("DEF1") | {usd("500m"), usd("200m"), usd("80m"), 1}
     shared |= {line.debits_cents for line in admin.get_statement(member_id="DEF1").accounts}
     shared |= {call.withdrawn_cents for call in admin.list_calls(member_id="DEF1")}
     others = set().union(*map(figures, ["ABC", "DEF2", "GHI2", "JKL"])) - shared

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ledger import api as pb
-from ledger.codec import decode_command, encode, to_instant
-from statemachine.decide import begin_entry, decide
+from ledger.codec import decode, decode_command, encode, to_instant
+from statemachine.decide import begin_entry, decide, refuse
+from statemachine.refusals import Refusal
 from statemachine.state import State
 from tests.support.stories import HOSTILE_REFERENCE, refused, report
 from tests.support.world import EXAMPLE_MEMBERS, usd
@@ -25,9 +26,11 @@ def scan(server):
         time = to_instant(entry.entry_time)
         if entry.command.HasField("submit_batch"):
             begin_entry(state, entry.principal, time)
+            for part in entry.command.submit_batch.commands[-1:]:  # the story's is refused there
+                refuse(state, decode_command(part), decode(Refusal, entry.refusal))
         else:
-            decision = decide(state, decode_command(entry.command), entry.principal, time)
-            movements += [pb.Movement(**encode(line)) for line in decision.movements]
+            decide(state, decode_command(entry.command), entry.principal, time)
+        movements += [pb.Movement(**encode(line)) for line in state.movements]
         calls = [pb.Call(**encode(call)) for call in state.calls.values()]
         fund = pb.Fund(**encode(state.fund)) if state.head.fund else pb.Fund()
         moments.append((calls, {key: state.balance_cents(key) for key in state.members}, fund))

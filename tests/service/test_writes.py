@@ -120,6 +120,8 @@ def test_a_batch_is_all_or_nothing(client):
     twice = [contribution("a", reference="W"), contribution("b", reference="W")]
     error = refused(client.submit_batch, request_id="first", commands=twice)
     assert (error.reason, error.metadata["command_index"]) == ("DUPLICATE_REFERENCE", "1")
+    assert "payment_position" not in error.metadata  # that entry was undone
+    assert "already booked" not in error.message
     assert client.get_position(member_id="ABC") == before
     assert vars(refused(client.submit_batch, request_id="first", commands=twice)) == vars(error)
 
@@ -142,6 +144,27 @@ def test_a_command_is_booked_once_however_it_is_batched(server, client):
     assert again.balance_cents == alone.balance_cents + 1
     refused(client.submit_batch, commands=[contribution("a"), {"size_fund": {"month": "2015-01"}}])
     assert server.run("verify", *server.place).code == 0
+
+
+def test_a_refused_batch_uses_up_its_id_and_verifies_whatever_refused_it(server, client):
+    booked = client.record_contribution(member_id="ABC", amount_cents=1, reference="W")
+    withdrawal = {"request_id": "w", "member_id": "DEF1", "amount_cents": 5}
+    refused(client.withdraw_margin, **withdrawal)
+    batches = {
+        "booked": [contribution("a"), contribution("b", reference="W")],
+        "twice": [contribution("a", reference="X"), contribution("b", reference="X")],
+        "refused before": [contribution("a"), {"withdraw_margin": withdrawal}],
+        "refused now": [{"withdraw_margin": withdrawal | {"request_id": "x", "amount_cents": 6}}],
+    }
+    errors = {k: refused(client.submit_batch, request_id=k, commands=v) for k, v in batches.items()}
+    assert errors["booked"].metadata["payment_position"] == str(booked.entry_position)
+    assert errors["refused before"].reason == "INSUFFICIENT_BALANCE"
+    for key in batches:
+        error = refused(client.submit_batch, request_id=key, commands=[contribution("a")])
+        assert error.reason == "REQUEST_ID_REUSED"
+    lines = client.list_history(kinds=[pb.MOVEMENT_KIND_REFUSED_WITHDRAWAL])
+    assert [line.amount_cents for line in lines] == [5, 5, 6]
+    server.ok("verify", *server.place[2:])
 
 
 def test_a_batch_takes_a_thousand_commands_and_each_id_once(client):
