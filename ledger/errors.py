@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 DOMAIN = "margin-ledger"
 
+_BATCH_ENDING = " The batch booked nothing."
+
 
 class LedgerError(Exception):
     """A request did not succeed. `reason` is listed in docs/errors.md, with its `metadata`."""
@@ -45,3 +47,21 @@ class AuditError(Exception):
 
 def invalid_field(field: str, problem: str) -> RefusedError:
     return RefusedError("INVALID_FIELD", f"{field} {problem}.", {"field": field})
+
+
+def database_unavailable() -> UnavailableError:
+    return UnavailableError("DATABASE_UNAVAILABLE", "The database is away. Try again shortly.")
+
+
+def internal_error() -> UnavailableError:
+    return UnavailableError("INTERNAL", "The server failed on this request, and logged why.")
+
+
+def in_batch(message: str, index: int) -> str:
+    """A command's refusal, worded as its batch's."""
+    return f"Command {index} of the batch: {message}{_BATCH_ENDING}"
+
+
+def out_of_batch(message: str) -> str:
+    """The command's own words again."""
+    return message.partition(": ")[2].rpartition(_BATCH_ENDING)[0]

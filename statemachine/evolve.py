@@ -9,7 +9,16 @@ from msgspec.structs import replace
 from statemachine import events as e
 from statemachine.calendar import add_months, end_of
 from statemachine.lifecycles import CALL
-from statemachine.state import Due, FamilyCharge, Margin, Payment, State, call_id_of, number_of
+from statemachine.state import (
+    Due,
+    FamilyCharge,
+    Margin,
+    Payment,
+    PendingDraw,
+    State,
+    call_id_of,
+    number_of,
+)
 from statemachine.values import Account, Call, CallState, CollectionState, Target
 
 # The triggers that each event may stand for. A stored event that skips a state stops the fold.
@@ -122,8 +131,11 @@ def _(event: e.StressReportRecorded, state: State) -> None:
     if event.monitored:
         _set(state, monitored_date=event.day.business_date)
         state.monitored_draws.put_all({draw.party_id: draw.amount_cents for draw in event.draws})
-        state.pending_draws.put_all({draw.party_id: draw.amount_cents for draw in event.pending})
-        state.pending_members.put_all({p: state.party_members(p) for p in state.pending_draws})
+        pending = {
+            draw.party_id: PendingDraw(draw.amount_cents, state.party_members(draw.party_id))
+            for draw in event.pending
+        }
+        state.pending_draws.put_all(pending)
 
 
 @_apply.register
@@ -180,7 +192,6 @@ def _(event: e.CallEvent, state: State) -> None:
 @_apply.register
 def _(event: e.IncreaseTested, state: State) -> None:
     state.pending_draws.put_all({})
-    state.pending_members.put_all({})
 
 
 @_apply.register

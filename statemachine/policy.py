@@ -38,6 +38,12 @@ class Policy(Value):
     family_issued_due_days: Days = 1
     parallel_run: bool = False
 
+    def reaches_call_threshold(self, draw_cents: int, fund_cents: int) -> bool:
+        return draw_cents * WHOLE_BPS >= fund_cents * self.call_threshold_bps
+
+    def exceeds_increase_threshold(self, draw_cents: int, fund_cents: int) -> bool:
+        return draw_cents * WHOLE_BPS > fund_cents * self.increase_threshold_bps
+
     def require_whole_weights(self) -> None:
         total = self.total_risk_weight_bps + self.open_interest_weight_bps + self.volume_weight_bps
         if total != WHOLE_BPS:

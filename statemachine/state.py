@@ -65,6 +65,13 @@ class Margin(Value):
         return self.outstanding_cents + self.barred_cents
 
 
+class PendingDraw(Value):
+    """A draw that waits for the 90% test, with the members that its party had when reported."""
+
+    amount_cents: int
+    member_ids: tuple[str, ...]
+
+
 class FamilyCharge(Value):
     """A member's latest position report."""
 
@@ -111,8 +118,7 @@ class State:
         self.open_collection_ids = Table[str, int](journal)  # with each one's number
         self.days = Table[date, StressDay](journal)
         self.monitored_draws = Table[str, int](journal)  # the last report of this period
-        self.pending_draws = Table[str, int](journal)
-        self.pending_members = Table[str, tuple[str, ...]](journal)  # whose draws those are
+        self.pending_draws = Table[str, PendingDraw](journal)
         self.family_charges = Table[str, FamilyCharge](journal)
         self.proposals = Table[str, Proposal](journal)
         self.deadlines = Deadlines[tuple[Due, str]](journal)

@@ -88,12 +88,11 @@ class Replay:
             raise ValueError("the first entry, and no other, must create the ledger")
         self._check_time(command, time)
         self._check_principal(entry, command, time)
+        stored = decode(Refusal, entry.refusal) if entry.refusal.reason else None
         if is_batch:
-            return self._check_batch(entry, time)
+            return self._check_batch(entry, stored, time)
         decision = decide(state, command, entry.principal, time)
-        _compare_refusal(
-            decode(Refusal, entry.refusal) if entry.refusal.reason else None, decision.refusal
-        )
+        _compare_refusal(stored, decision.refusal)
         if decision.refusal:
             self._refusals[entry.principal, entry.request_id] = decision.refusal
         events = pb.Entry(events=[encode_kind(event) for event in decision.events]).events
@@ -129,9 +128,8 @@ class Replay:
             at = datetime.min.replace(tzinfo=time.tzinfo) if method == "AdvanceClock" else time
             authorize(self.state, entry.principal, method, command, at)
 
-    def _check_batch(self, entry: pb.Entry, time: datetime) -> Decision:
+    def _check_batch(self, entry: pb.Entry, stored: Refusal | None, time: datetime) -> Decision:
         state, seen = self.state, self._request_ids[entry.principal]
-        stored = decode(Refusal, entry.refusal) if entry.refusal.reason else None
         if entry.events or bool(stored) == bool(entry.batch_request_ids):
             raise ValueError("it is not a well-formed batch")
         if not seen.issuperset(entry.batch_request_ids):

@@ -6,22 +6,16 @@ from typing import Any
 
 from ledger.backtest.simulation import Outcome
 from ledger.codec import encode
-from statemachine.money import dollars, percent
+from ledger.files.policies import key_of, show_figure
 from statemachine.policy import Policy
 
 
 def comparison(outcomes: Sequence[Outcome]) -> list[list[str | int]]:
     """A row for each figure, and a column for each policy. A whole number is cents."""
-
-    def setting(name: str, policy: Policy) -> str:
-        value = getattr(policy, name)
-        show = dollars if name.endswith("_cents") else percent if name.endswith("_bps") else str
-        return show(value).lower()
-
     rows: list[list[str | int]] = [
-        [name.removesuffix("_cents").removesuffix("_bps"), *values]
+        [key_of(name), *values]
         for name in Policy.__struct_fields__
-        if len(set(values := [setting(name, outcome.policy) for outcome in outcomes])) > 1
+        if len(set(values := [show_figure(name, getattr(o.policy, name)) for o in outcomes])) > 1
     ]
     rows.append(
         ["Average fund as sized", *(o.total("size_cents") // len(o.months) for o in outcomes)]

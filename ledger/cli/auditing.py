@@ -1,9 +1,7 @@
 """History, explanations, statements and the log itself."""
 
-import json
 import sys
 from collections.abc import Sequence
-from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
@@ -15,7 +13,7 @@ from ledger.cli import display, options
 from ledger.cli.session import Session, print_json, reads
 from ledger.errors import SetupError
 from ledger.files import reports
-from ledger.notation import outcome, stamp, to_json, when
+from ledger.notation import outcome, stamp, when
 
 Out = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write a .csv, .xlsx or .json file.")
@@ -133,10 +131,7 @@ def entries(
     if watch:
         if principal or command or refused or since or until:
             raise SetupError("--watch follows the whole log, and takes only --start and --limit.")
-        session.mark_if_simulated()
-        for entry in islice(session.client.watch_entries(start), limit):
-            line = json.dumps(to_json(entry)) if session.as_json else "  ".join(_row(entry))
-            print(line, flush=True)
+        session.show_stream(session.client.watch_entries(start), _row, limit)
         return
     found = session.client.list_entries(
         start_position=start,

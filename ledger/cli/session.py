@@ -117,6 +117,13 @@ class Session:
         if len(found) > limit:
             print(f"There are more than these {limit:,}. Use --json, a filter or --limit.")
 
+    def show_stream(
+        self, items: Iterable[M], row: Callable[[M], list[str]], limit: int | None
+    ) -> None:
+        self.mark_if_simulated()
+        for item in islice(items, limit):
+            print(json.dumps(to_json(item)) if self.as_json else "  ".join(row(item)), flush=True)
+
     def mark_if_simulated(self) -> None:
         if not self.as_json and (ledger := self.client.get_ledger()).simulated:
             print(f"Simulated ledger, at {when(ledger.now_time)}", file=sys.stderr)

@@ -1,9 +1,7 @@
 """Money in and out, and what a treasury needs to see."""
 
-import json
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import islice
 from typing import Annotated, Any
 
 import typer
@@ -11,7 +9,7 @@ import typer
 from ledger import api as pb
 from ledger.cli import display, options
 from ledger.cli.session import Session, reads, writes
-from ledger.notation import label, stamp, to_json, when
+from ledger.notation import label, stamp, when
 from statemachine.money import dollars
 
 Reference = Annotated[str, typer.Option(metavar="TEXT", help="The bank's reference.")]
@@ -151,11 +149,8 @@ def notices(
         return [str(notice.notice_id), when(notice.issue_time), recipient, notice.text]
 
     if watch:
-        session.mark_if_simulated()
         stream = session.client.watch_notices(after, recipient=to, member_id=member)
-        for notice in islice(stream, limit):
-            line = json.dumps(to_json(notice)) if session.as_json else "  ".join(row(notice))
-            print(line, flush=True)
+        session.show_stream(stream, row, limit)
         return
     found = session.client.list_notices(recipient=to, member_id=member, after_notice_id=after)
     headings = ["Notice", "Time", "To", "Text"]

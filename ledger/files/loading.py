@@ -7,7 +7,7 @@ from typing import Any
 from ledger import api as pb
 from ledger.client import Client
 from ledger.codec import encode_kind
-from ledger.errors import LedgerError, RefusedError
+from ledger.errors import LedgerError, RefusedError, out_of_batch
 from ledger.files.inputs import Input
 from ledger.files.sheets import PROBLEMS_SHOWN
 from ledger.methods import MAX_BATCH
@@ -90,7 +90,7 @@ def _check(client: Client, file: Input[Any], batch: Batch) -> list[Any]:
             if party_id := error.metadata.get("party_id"):
                 day = date.fromisoformat(command.submit_stress_report.business_date)
                 row = file.party_rows[day, party_id]
-            cause = error.message.partition(": ")[2].rpartition(" The batch booked nothing.")[0]
+            cause = out_of_batch(error.message)
             column = _COLUMNS.get(error.reason) or error.metadata.get("field", "")
             file.problems.add(row, column, f"{cause} ({error.reason})")
     return []

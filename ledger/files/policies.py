@@ -14,11 +14,11 @@ from statemachine.money import dollars, parse_dollars, parse_percent, percent
 from statemachine.policy import Policy
 
 
-def _key(field: str) -> str:
+def key_of(field: str) -> str:
     return field.removesuffix("_cents").removesuffix("_bps")
 
 
-_FIELDS = {_key(field): field for field in Policy.__struct_fields__}
+_FIELDS = {key_of(field): field for field in Policy.__struct_fields__}
 
 
 def read_changes(path: Path) -> pb.ChangePolicy:
@@ -29,7 +29,7 @@ def read_changes(path: Path) -> pb.ChangePolicy:
         changes = pb.ChangePolicy(policy=pb.Policy(**values), fields=values)
         decode(Policy, changes.policy)
     except InvalidFieldError as error:
-        raise SetupError(f"{path}: {_key(error.field)} {error.problem}.") from None
+        raise SetupError(f"{path}: {key_of(error.field)} {error.problem}.") from None
     except ValueError as error:
         raise SetupError(f"{path}: {error}.") from None
     return changes
@@ -45,18 +45,23 @@ def read_policy(path: Path) -> Policy:
     return policy
 
 
-def to_toml(policy: pb.Policy) -> str:
-    def show(field: str, value: int) -> str:
-        if field.endswith(("_cents", "_bps")):
-            return f'"{dollars(value) if field.endswith("_cents") else percent(value)}"'
-        return str(value).lower()
+def show_figure(field: str, value: int) -> str:
+    if field.endswith("_cents"):
+        return dollars(value)
+    return percent(value) if field.endswith("_bps") else str(value).lower()
 
-    return "\n".join(f"{_key(f.name)} = {show(f.name, value)}" for f, value in policy.ListFields())
+
+def to_toml(policy: pb.Policy) -> str:
+    def line(field: str, value: int) -> str:
+        quote = '"' if field.endswith(("_cents", "_bps")) else ""
+        return f"{key_of(field)} = {quote}{show_figure(field, value)}{quote}"
+
+    return "\n".join(line(field.name, value) for field, value in policy.ListFields())
 
 
 def _field(key: str) -> str:
     if key not in _FIELDS:
-        near = difflib.get_close_matches(_key(key), _FIELDS, n=1)
+        near = difflib.get_close_matches(key_of(key), _FIELDS, n=1)
         raise ValueError(f"{key!r} is no policy figure" + (f"; try {near[0]}" if near else ""))
     return _FIELDS[key]
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from ledger.access import authenticate
-from ledger.errors import AuditError, DatabaseError, LedgerError, RefusedError, UnavailableError
+from ledger.errors import AuditError, DatabaseError, LedgerError, RefusedError, internal_error
 from ledger.service import metrics
 from ledger.service.draft import Draft
 from ledger.service.replies import Fields
@@ -88,9 +88,7 @@ class Book:
         except (ArithmeticError, AssertionError, LookupError, TypeError, ValueError):
             # A fault in one command must not fail the others that share its transaction.
             _log.exception("command failed", extra={"request_id": write.request_id})
-            return UnavailableError(
-                "INTERNAL", "The server failed on this request, and logged why."
-            )
+            return internal_error()
 
     @contextmanager
     def _transaction(self) -> Iterator[Draft]:

@@ -7,10 +7,10 @@ from datetime import datetime
 from ledger import api as pb
 from ledger.access import authorize
 from ledger.codec import decode, encode, encode_kind, to_timestamp
-from ledger.errors import RefusedError
+from ledger.errors import RefusedError, in_batch
 from ledger.methods import snake_case
 from ledger.service.replies import Fields, refusal_of, reply_fields
-from ledger.service.writes import BATCH, Write, in_batch, refuse_batch
+from ledger.service.writes import BATCH, Write, refuse_batch
 from ledger.store.log import FORMAT_VERSION, read_entry
 from ledger.store.rows import Tip
 from ledger.store.writer import Writer

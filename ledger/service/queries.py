@@ -137,7 +137,7 @@ def get_status(state: State, _scope: Scope, _request: pb.GetStatusRequest) -> Me
         family_issued_shortfalls=[_position(state, member) for member in short[:_STATUS_ITEMS]],
         overdue_count=count_overdue(state),
         latest_day=encode(state.days[max(state.days)]) if state.days else None,
-        pending_test=[pb.Draw(party_id=key, amount_cents=cents) for key, cents in tested],
+        pending_test=[pb.Draw(party_id=key, amount_cents=d.amount_cents) for key, d in tested],
     )
     if state.head.fund:
         month = max(add_months(state.head.sized_month, 1), month_of(state.today))

@@ -13,6 +13,8 @@ from ledger.errors import (
     LedgerError,
     RefusedError,
     UnavailableError,
+    database_unavailable,
+    internal_error,
 )
 from statemachine import refusals
 
@@ -58,11 +60,11 @@ def for_caller(error: Exception) -> LedgerError:
             refusal.reason, refusal.message, {f.name: f.value for f in refusal.facts}
         )
     if isinstance(error, DatabaseError):
-        return UnavailableError("DATABASE_UNAVAILABLE", "The database is away. Try again shortly.")
+        return database_unavailable()
     _log.error("request failed", exc_info=error)
     if isinstance(error, AuditError):
         return UnavailableError("LOG_DAMAGED", f"The stored log is damaged at {error}.")
-    return UnavailableError("INTERNAL", "The server failed on this request, and logged why.")
+    return internal_error()
 
 
 def to_status(error: LedgerError) -> tuple[StatusCode, str, tuple[tuple[str, bytes], ...]]:

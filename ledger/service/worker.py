@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from threading import Thread
 from typing import Any, TypeVar
 
-from ledger.errors import DatabaseError, UnavailableError
+from ledger.errors import DatabaseError, UnavailableError, database_unavailable
 from ledger.service.book import Book, Request
 from ledger.service.replies import Fields
 
@@ -150,4 +150,4 @@ def _unavailable(is_write: bool) -> UnavailableError:
             "The database failed, and this write may or may not be booked. "
             "Send it again with the same request id.",
         )
-    return UnavailableError("DATABASE_UNAVAILABLE", "The database is away. Try again shortly.")
+    return database_unavailable()

@@ -7,7 +7,7 @@ from typing import Any
 from ledger import api as pb
 from ledger.access import Scope
 from ledger.codec import decode_command
-from ledger.errors import RefusedError, invalid_field
+from ledger.errors import RefusedError, in_batch, invalid_field
 from ledger.methods import MAX_BATCH, WRITES, camel_case, snake_case
 from statemachine.commands import Command
 from statemachine.fields import InvalidFieldError
@@ -71,10 +71,6 @@ def _parse_parts(principal: Principal, batch: pb.SubmitBatchRequest) -> list[Wri
         used_ids.add(part.request_id)
         parts.append(part)
     return parts
-
-
-def in_batch(message: str, index: int) -> str:
-    return f"Command {index} of the batch: {message} The batch booked nothing."
 
 
 def refuse_batch(error: RefusedError, index: int) -> RefusedError:

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from statemachine import events as e
-from statemachine.calendar import add_months, chicago_date
+from statemachine.calendar import add_months, chicago_date, month_of
 from statemachine.commands import CancelCall, CutCall, RaiseCall, RecordDeposit, WithdrawMargin
 from statemachine.lifecycles import CALL
 from statemachine.money import dollars
@@ -102,7 +102,7 @@ def _require_released(state: State, member_id: str, wanted: int) -> None:
         raise RefusedError(Reason.INSUFFICIENT_BALANCE, message, **facts)
     monthly = state.open_monthly()
     month = (
-        monthly.month if monthly else max(add_months(state.fund.month, 1), f"{state.today:%Y-%m}")
+        monthly.month if monthly else max(add_months(state.fund.month, 1), month_of(state.today))
     )
     which = monthly.collection_id if monthly else "not yet sized"
     message += (

@@ -6,7 +6,6 @@ from msgspec.structs import replace
 
 from statemachine import events as e
 from statemachine.lifecycles import COLLECTION
-from statemachine.money import WHOLE_BPS
 from statemachine.notices import COMMITTEE, notify
 from statemachine.rules.calls import release_locked_calls
 from statemachine.state import State
@@ -59,7 +58,7 @@ def _end_period(state: State, monthly: Collection) -> e.Events:
     yield e.PeriodStarted(fund, monthly.collection_id)
 
     latest = state.days[max(state.days)]
-    if latest.largest_draw_cents * WHOLE_BPS >= size_cents * state.policy.call_threshold_bps:
+    if state.policy.reaches_call_threshold(latest.largest_draw_cents, size_cents):
         kind = NoticeKind.NEW_FUND_STRESSED
         yield notify(state, COMMITTEE, kind, latest.largest_party_id, latest.largest_draw_cents)
 

@@ -15,16 +15,17 @@ from statemachine.values import Collection, CollectionKind, NoticeKind, Recipien
 def run_pending_test(state: State) -> Events:
     """Run the test if none of its parties' members has a call that could still be paid on time."""
     draws = []
-    for party_id, draw_cents in sorted(state.pending_draws.items()):
-        margins = [state.margins[member_id] for member_id in state.pending_members[party_id]]
+    for party_id, draw in sorted(state.pending_draws.items()):
+        margins = [state.margins[member_id] for member_id in draw.member_ids]
         if any(margin.awaited_count for margin in margins):
             return
-        draws.append(NetDraw(party_id, draw_cents, sum(margin.barred_cents for margin in margins)))
+        barred_cents = sum(margin.barred_cents for margin in margins)
+        draws.append(NetDraw(party_id, draw.amount_cents, barred_cents))
 
     fund_cents, policy = state.fund.size_cents, state.policy
     net_cents = max(draw.net_cents for draw in draws)
     increase_cents = 0
-    if net_cents * WHOLE_BPS > fund_cents * policy.increase_threshold_bps:
+    if policy.exceeds_increase_threshold(net_cents, fund_cents):
         excess = divide_up((net_cents - fund_cents) * policy.increase_multiple_bps, WHOLE_BPS)
         increase_cents = max(policy.increase_minimum_cents, excess)
     yield IncreaseTested(

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from statemachine.calendar import chicago_time
 from statemachine.commands import SubmitStressReport
 from statemachine.events import CallShare, Events, MarginCallEventDeclared, StressReportRecorded
-from statemachine.money import WHOLE_BPS, dollars, split
+from statemachine.money import dollars, split
 from statemachine.notices import COMMITTEE, notify
 from statemachine.refusals import Reason, RefusedError, invalid
 from statemachine.rules.calls import issue_call
@@ -17,7 +17,7 @@ from statemachine.values import Draw, NoticeKind, StressDay
 def assess(state: State, day: date, draw: Draw) -> MarginCallEventDeclared | None:
     """Whether a party's Projected Draw is a Margin Call Event, and what each member is called."""
     fund, policy = state.fund, state.policy
-    if draw.amount_cents * WHOLE_BPS < fund.size_cents * policy.call_threshold_bps:
+    if not policy.reaches_call_threshold(draw.amount_cents, fund.size_cents):
         return None
 
     members = [state.members[member_id] for member_id in state.party_members(draw.party_id)]
@@ -86,8 +86,7 @@ def _monitor(state: State, report: SubmitStressReport, summary: StressDay) -> Ev
     def is_pending(draw: Draw) -> bool:
         if draw not in assessed:
             return draw.party_id in state.pending_draws
-        threshold = state.fund.size_cents * state.policy.increase_threshold_bps
-        return draw.amount_cents * WHOLE_BPS > threshold
+        return state.policy.exceeds_increase_threshold(draw.amount_cents, state.fund.size_cents)
 
     yield StressReportRecorded(summary, True, draws, tuple(filter(is_pending, draws)))
 
