@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any, TypeVar
 
-from statemachine import commands as c
-from statemachine import movements
-from statemachine.calendar import TICK
-from statemachine.events import CallEvent, Event, Events
-from statemachine.evolve import end_entry, evolve
-from statemachine.fields import Value
-from statemachine.refusals import Refusal, RefusedError
+from statemachine.basics.calendar import TICK
+from statemachine.basics.fields import Value
+from statemachine.evolve import end_entry, evolve, movements
+from statemachine.model import commands as c
+from statemachine.model.events import CallEvent, Event, Events
+from statemachine.model.refusals import Refusal, RefusedError
+from statemachine.model.values import Movement
 from statemachine.rules import (
     accounts,
     administration,
@@ -34,7 +34,6 @@ from statemachine.rules import (
 from statemachine.rules.bank import statements, suspense
 from statemachine.state import State
 from statemachine.state.core import Due, EntryStamp
-from statemachine.values import Movement
 
 CLOCK = "(clock)"  # the principal of a deadline's entry
 HOST = "(host)"  # the principal of whoever has the data folder

@@ -5,11 +5,11 @@ from collections.abc import Collection
 from ledger import api as pb
 from ledger.wire.codec import decode, decode_command, decode_event, to_instant
 from ledger.wire.errors import AuditError, SetupError
-from statemachine.commands import Command
+from statemachine.basics.fields import InvalidFieldError
 from statemachine.decide import Decision, begin_entry, evolve_with_movements, refuse
 from statemachine.evolve import end_entry
-from statemachine.fields import InvalidFieldError
-from statemachine.refusals import Refusal
+from statemachine.model.commands import Command
+from statemachine.model.refusals import Refusal
 from statemachine.state import State
 
 

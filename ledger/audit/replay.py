@@ -18,7 +18,7 @@ from ledger.wire.access import authorize
 from ledger.wire.codec import decode, decode_command, encode_kind, held, to_instant
 from ledger.wire.errors import AuditError, RefusedError
 from ledger.wire.methods import ADVANCE_CLOCK, WRITES_BY_KIND
-from statemachine import commands as c
+from statemachine.basics.fields import InvalidFieldError
 from statemachine.decide import (
     CLOCK,
     HOST,
@@ -27,8 +27,8 @@ from statemachine.decide import (
     decide,
     refuse,
 )
-from statemachine.fields import InvalidFieldError
-from statemachine.refusals import Refusal, without_undone_payment
+from statemachine.model import commands as c
+from statemachine.model.refusals import Refusal, without_undone_payment
 from statemachine.state import State
 
 _CHUNK = 1_000

@@ -4,9 +4,9 @@ from datetime import datetime
 
 import msgspec
 
-from statemachine import commands as c
-from statemachine.calendar import chicago_time
+from statemachine.basics.calendar import chicago_time
 from statemachine.decide import next_deadline_time, time_of
+from statemachine.model import commands as c
 from statemachine.state import State
 
 

@@ -8,15 +8,15 @@ from msgspec.structs import replace
 
 from ledger.imports.inputs import Input
 from ledger.wire.errors import SetupError
-from statemachine import commands as c
-from statemachine import events as e
-from statemachine.calendar import Calendar, add_months, first_of, month_of
+from statemachine.basics.calendar import Calendar, add_months, first_of, month_of
 from statemachine.decide import CLOCK, HOST, decide, next_deadline_time
-from statemachine.policy import Policy
-from statemachine.refusals import RefusedError
+from statemachine.model import commands as c
+from statemachine.model import events as e
+from statemachine.model.policy import Policy
+from statemachine.model.refusals import RefusedError
+from statemachine.model.values import StressDay
 from statemachine.rules.sizing import preview
 from statemachine.state import State
-from statemachine.values import StressDay
 
 LOOKBACK_MONTHS = 3
 MINOR_SYSTEMIC = "(minor systemic)"

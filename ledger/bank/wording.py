@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from statemachine.fields import MAX_TEXT
+from statemachine.basics.fields import MAX_TEXT
 
 MAX_PIECES = 100
 

@@ -20,8 +20,8 @@ from ledger.wire.codec import encode, enum_label, stamp, to_instant
 from ledger.wire.data_folder import write_private
 from ledger.wire.errors import UnavailableError
 from ledger.wire.tokens import hash_token, new_token
-from statemachine.calendar import CHICAGO, chicago_time
-from statemachine.zone import changes_of
+from statemachine.basics.calendar import CHICAGO, chicago_time
+from statemachine.basics.zone import changes_of
 
 principal = group()
 

@@ -18,9 +18,9 @@ from ledger.reports.lists import Sheet, sheet_of
 from ledger.reports.tables import table
 from ledger.wire.codec import stamp
 from ledger.wire.errors import SetupError
-from statemachine import fields
-from statemachine.calendar import at_hour, first_of
-from statemachine.money import dollars
+from statemachine.basics import fields
+from statemachine.basics.calendar import at_hour, first_of
+from statemachine.basics.money import dollars
 
 _ENTRY_COLUMNS = ("entry_position", "entry_time", "principal", "command", "outcome", "request_id")
 

@@ -26,8 +26,8 @@ from ledger.reports import backtest as report
 from ledger.reports.tables import table
 from ledger.wire.data_folder import require_replaceable
 from ledger.wire.errors import SetupError
-from statemachine.policy import NEW_LEDGER_POLICY, Policy
-from statemachine.values import Member
+from statemachine.model.policy import NEW_LEDGER_POLICY, Policy
+from statemachine.model.values import Member
 
 SAMPLE = Path(simulation.__file__).with_name("sample")
 

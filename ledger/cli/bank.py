@@ -15,7 +15,7 @@ from ledger.reports.labels import counted, label
 from ledger.reports.lists import sheet_of
 from ledger.reports.tables import one_line
 from ledger.wire.errors import SetupError
-from statemachine.money import dollars, parse_dollars
+from statemachine.basics.money import dollars, parse_dollars
 
 bank = group()
 bank.command()(bank_files.read)

@@ -29,8 +29,8 @@ from ledger.wire.codec import stamp
 from ledger.wire.data_folder import DataFolder
 from ledger.wire.errors import RefusedError, SetupError
 from ledger.wire.tokens import hash_token, new_token
-from statemachine.calendar import Calendar
-from statemachine.money import dollars, parse_dollars
+from statemachine.basics.calendar import Calendar
+from statemachine.basics.money import dollars, parse_dollars
 
 _START = "2014-11-03T10:00:00-06:00"
 _ACCOUNT = "000111222"

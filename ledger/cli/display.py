@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from ledger import api as pb
 from ledger.reports.labels import counted, label, when
 from ledger.reports.tables import one_line, table
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
 
 _LINES = 1_000
 

@@ -9,9 +9,9 @@ from ledger.cli.session import Session, print_warnings, warnings_of
 from ledger.imports.sheets import Problems
 from ledger.reports.tables import one_line, table
 from ledger.wire.errors import SetupError
-from statemachine.commands import MemberUpdate, SubmitStressReport
-from statemachine.money import dollars
-from statemachine.values import Member
+from statemachine.basics.money import dollars
+from statemachine.model.commands import MemberUpdate, SubmitStressReport
+from statemachine.model.values import Member
 
 
 def refuse_warnings(warnings: Sequence[str]) -> None:

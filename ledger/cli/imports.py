@@ -23,9 +23,9 @@ from ledger.reports.labels import label, to_json
 from ledger.reports.tables import one_line, table
 from ledger.wire.codec import decode, encode
 from ledger.wire.errors import SetupError
-from statemachine import commands as c
-from statemachine.money import dollars, parse_dollars
-from statemachine.values import Member
+from statemachine.basics.money import dollars, parse_dollars
+from statemachine.model import commands as c
+from statemachine.model.values import Member
 
 T = TypeVar("T")
 C = TypeVar("C", bound=c.Command | PositionReport)

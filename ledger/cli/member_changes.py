@@ -16,7 +16,7 @@ from ledger.reports.spreadsheets import Row, Value
 from ledger.reports.tables import table
 from ledger.wire.codec import stamp
 from ledger.wire.errors import RefusedError
-from statemachine.money import plain
+from statemachine.basics.money import plain
 
 # Each field of Member, by the name of its option in `member put`.
 _NAMES = {

@@ -10,9 +10,9 @@ import typer
 from ledger import api as pb
 from ledger.imports.typed_values import ProtoEnum, parse_as_of, parse_enum, parse_instant
 from ledger.reports.labels import api_word, enum_word
-from statemachine import fields
-from statemachine.calendar import at_hour
-from statemachine.money import parse_dollars
+from statemachine.basics import fields
+from statemachine.basics.calendar import at_hour
+from statemachine.basics.money import parse_dollars
 
 T = TypeVar("T")
 

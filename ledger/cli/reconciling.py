@@ -11,7 +11,7 @@ from ledger.cli.session import Session, print_json, reads
 from ledger.reports import reconciliation
 from ledger.reports.labels import counted, label, to_json
 from ledger.reports.tables import one_line, table
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
 
 _NO_STATEMENT = "There is no final statement yet, so nothing is proved."
 _CHECK = "Exit with 5 on a break, on anything unexplained, or if there is no final statement."

@@ -15,8 +15,8 @@ from ledger.store.database import Database
 from ledger.wire.codec import encode_kind, to_timestamp
 from ledger.wire.data_folder import DataFolder
 from ledger.wire.errors import SetupError
-from statemachine import events as e
-from statemachine.calendar import chicago_time
+from statemachine.basics.calendar import chicago_time
+from statemachine.model import events as e
 
 recover = group()
 

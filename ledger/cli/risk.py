@@ -17,7 +17,7 @@ from ledger.reports.lists import Sheet, sheet_of
 from ledger.reports.spreadsheets import Row
 from ledger.reports.tables import table
 from ledger.wire.codec import stamp
-from statemachine.money import dollars, parse_dollars
+from statemachine.basics.money import dollars, parse_dollars
 
 member, fund = group(), group()
 member.command("history")(member_changes.history)

@@ -11,7 +11,7 @@ from ledger.cli.session import Session, print_json, reads
 from ledger.reports.labels import to_json, when
 from ledger.reports.reconciliation import has_fault
 from ledger.reports.tables import table
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
 
 _ROWS = 8
 

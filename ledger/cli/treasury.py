@@ -15,7 +15,7 @@ from ledger.reports.lists import sheet_of
 from ledger.reports.tables import one_line, table
 from ledger.wire.codec import stamp
 from ledger.wire.errors import SetupError
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
 
 Reference = Annotated[str, typer.Option(metavar="TEXT", help="The bank's reference.")]
 Received = Annotated[datetime | None, options.time_option("When the bank received it.")]

@@ -16,7 +16,7 @@ from ledger.console.viewer import argument, link, viewer
 from ledger.imports.typed_values import parse_enum
 from ledger.wire.errors import RefusedError, UnavailableError
 from ledger.wire.methods import method_of
-from statemachine.money import parse_dollars
+from statemachine.basics.money import parse_dollars
 
 actions = Blueprint("actions", __name__)
 

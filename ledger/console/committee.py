@@ -14,7 +14,7 @@ from ledger.console.policy_words import MEANINGS, TOPICS, figure
 from ledger.console.viewer import viewer
 from ledger.reports.lists import sheet_of
 from ledger.wire.codec import decode
-from statemachine.policy import LATEST_EDITION, Policy
+from statemachine.model.policy import LATEST_EDITION, Policy
 
 
 class Change(NamedTuple):

@@ -10,7 +10,7 @@ from ledger.console.agenda import agenda
 from ledger.console.pages import pages
 from ledger.console.viewer import argument, link, number, viewer
 from ledger.wire.codec import decode
-from statemachine.values import StressDay
+from statemachine.model.values import StressDay
 
 _SPANS = {"3 months": 63, "1 year": 252, "3 years": 756, "All": 0}  # in business days
 _PAGE_SIZE = 1_000

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ledger import api as pb
 from ledger.reports.labels import when
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
 
 Facts = list[tuple[str, str]]
 

@@ -7,7 +7,7 @@ from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from ledger.reports.labels import enum_word, when
-from statemachine.money import dollars, percent
+from statemachine.basics.money import dollars, percent
 
 SHOWN = 200
 

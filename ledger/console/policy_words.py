@@ -1,6 +1,6 @@
 """What each figure of the policy means."""
 
-from statemachine.policy import Policy, show_figure
+from statemachine.model.policy import Policy, show_figure
 
 TOPICS = {
     "Margin calls": {

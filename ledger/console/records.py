@@ -15,8 +15,8 @@ from ledger.reports.labels import to_json
 from ledger.reports.lists import sheet_of
 from ledger.reports.spreadsheets import Row
 from ledger.wire.errors import RefusedError
-from statemachine import references
-from statemachine.values import Account
+from statemachine.model import references
+from statemachine.model.values import Account
 
 _POSITION = f"<int(max={10**15}):position>"
 _PAYMENTS = (pb.MOVEMENT_KIND_DEPOSIT, pb.MOVEMENT_KIND_WITHDRAWAL)

@@ -15,8 +15,8 @@ from ledger.console.records import withdrawal_in
 from ledger.console.viewer import link, viewer
 from ledger.reports.labels import bank_line_of, label, when
 from ledger.wire.errors import RefusedError
-from statemachine import references
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
+from statemachine.model import references
 from statemachine.state.calls import call_id_of
 
 _MOST = 200

@@ -15,8 +15,8 @@ from ledger.imports.cells import Cell
 from ledger.imports.scale import check_scale
 from ledger.imports.sheets import AMOUNTS, COUNTS, Layout, read_sheet, squash
 from ledger.wire.errors import SetupError
-from statemachine import fields
-from statemachine.money import MAX_CENTS, dollars
+from statemachine.basics import fields
+from statemachine.basics.money import MAX_CENTS, dollars
 
 T = TypeVar("T")
 Check = Callable[[str], None]

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, tzinfo
 
 from ledger.imports.cells import Cell
 from ledger.imports.typed_values import parse_instant
-from statemachine.fields import in_calendar
+from statemachine.basics.fields import in_calendar
 
 ORDERS = ("mdy", "dmy", "ymd")
 

@@ -15,11 +15,11 @@ from ledger.imports.columns import Columns, Hints
 from ledger.imports.position_reports import PositionReport
 from ledger.imports.sheets import Layout, Problems, squash
 from ledger.imports.suspicions import refuse_footer, refuse_no_value, refuse_total
-from statemachine import commands as c
-from statemachine import fields
-from statemachine.money import MAX_CENTS
+from statemachine.basics import fields
+from statemachine.basics.money import MAX_CENTS
+from statemachine.model import commands as c
+from statemachine.model.values import Account, AssetClass, Draw, Member, SecurityPosition
 from statemachine.state.calls import member_of
-from statemachine.values import Account, AssetClass, Draw, Member, SecurityPosition
 
 T = TypeVar("T")
 

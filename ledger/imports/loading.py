@@ -15,7 +15,7 @@ from ledger.imports.sheets import PROBLEMS_SHOWN
 from ledger.wire.codec import encode_kind
 from ledger.wire.errors import LedgerError, RefusedError, out_of_batch
 from ledger.wire.methods import MAX_BATCH
-from statemachine.commands import Command
+from statemachine.model.commands import Command
 
 C = TypeVar("C", bound=Command | PositionReport)
 Progress = Callable[[int, int], None]

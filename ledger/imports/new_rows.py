@@ -15,8 +15,8 @@ from ledger.imports.position_reports import PositionReport
 from ledger.wire.codec import decode, encode
 from ledger.wire.errors import RefusedError
 from ledger.wire.methods import MAX_PAGE
-from statemachine import commands as c
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
+from statemachine.model import commands as c
 from statemachine.rules.family_issued import net
 
 P = TypeVar("P", c.RecordDeposit, c.RecordContribution)

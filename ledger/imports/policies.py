@@ -9,10 +9,10 @@ from ledger import api as pb
 from ledger.imports.text import read_text
 from ledger.wire.codec import decode
 from ledger.wire.errors import SetupError
-from statemachine.commands import ChangePolicy
-from statemachine.fields import InvalidFieldError
-from statemachine.money import parse_dollars, parse_percent
-from statemachine.policy import NEW_LEDGER_POLICY, Policy, key_of
+from statemachine.basics.fields import InvalidFieldError
+from statemachine.basics.money import parse_dollars, parse_percent
+from statemachine.model.commands import ChangePolicy
+from statemachine.model.policy import NEW_LEDGER_POLICY, Policy, key_of
 
 _FIELDS = {key_of(field): field for field in Policy.__struct_fields__}
 

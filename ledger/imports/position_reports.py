@@ -6,7 +6,7 @@ from datetime import date
 from functools import partial
 
 from ledger import api as pb
-from statemachine.values import AssetClass, SecurityPosition
+from statemachine.model.values import AssetClass, SecurityPosition
 
 
 @dataclass(slots=True)

@@ -8,8 +8,8 @@ from google.protobuf.descriptor import EnumDescriptor
 
 from ledger import api as pb
 from ledger.wire.codec import enum_label, stamp
-from statemachine import fields
-from statemachine.calendar import CHICAGO, end_of
+from statemachine.basics import fields
+from statemachine.basics.calendar import CHICAGO, end_of
 
 _INSTANT = re.compile(
     r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+-]\d\d(:?\d\d)?)", re.ASCII

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from ledger.backtest.simulation import Outcome
 from ledger.wire.codec import encode
-from statemachine.policy import Policy, key_of, show_figure
+from statemachine.model.policy import Policy, key_of, show_figure
 
 
 def comparison(outcomes: Sequence[Outcome]) -> list[list[str | int]]:

@@ -5,8 +5,8 @@ from itertools import count
 
 from markupsafe import Markup
 
-from statemachine.money import WHOLE_BPS, dollars, percent
-from statemachine.values import StressDay
+from statemachine.basics.money import WHOLE_BPS, dollars, percent
+from statemachine.model.values import StressDay
 
 _WIDTH, _HEIGHT = 1116, 380
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 1085, 44, 352

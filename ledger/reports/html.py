@@ -6,8 +6,8 @@ from jinja2 import Environment, StrictUndefined
 
 from ledger.reports.chart import chart
 from ledger.reports.labels import label, when
-from statemachine.calendar import chicago_time
-from statemachine.money import dollars
+from statemachine.basics.calendar import chicago_time
+from statemachine.basics.money import dollars
 
 STYLE = Path(__file__).with_name("style.css")
 

@@ -10,7 +10,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from ledger import api as pb
 from ledger.wire.codec import enum_label
-from statemachine.calendar import chicago_time
+from statemachine.basics.calendar import chicago_time
 
 
 def when(time: Timestamp) -> str:

@@ -1,7 +1,7 @@
 """A policy as TOML, in the form that `imports.policies` reads back."""
 
 from ledger import api as pb
-from statemachine.policy import key_of, show_figure
+from statemachine.model.policy import key_of, show_figure
 
 
 def to_toml(policy: pb.Policy) -> str:

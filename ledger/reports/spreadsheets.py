@@ -10,8 +10,8 @@ from decimal import Decimal
 from typing import IO, Any
 
 from ledger.wire.errors import SetupError
-from statemachine.calendar import CHICAGO, chicago_time
-from statemachine.money import plain
+from statemachine.basics.calendar import CHICAGO, chicago_time
+from statemachine.basics.money import plain
 
 FORMATS = ("csv", "xlsx", "json")
 

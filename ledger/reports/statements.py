@@ -9,7 +9,7 @@ from ledger.reports.labels import bank_line_of, instant, label
 from ledger.reports.spreadsheets import Report, Row
 from ledger.wire.codec import stamp
 from ledger.wire.errors import AuditError
-from statemachine.calendar import chicago_time
+from statemachine.basics.calendar import chicago_time
 
 _ACCOUNTS = {
     pb.ACCOUNT_BARRED_MARGIN: "barred_margin_cents",

@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 from rich.cells import cell_len
 
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
 
 _GAP = "  "
 _NARROWEST_TEXT = 18  # below this, wrapped text is harder to read than a stacked record

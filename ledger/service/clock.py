@@ -8,7 +8,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from threading import Lock
 
-from statemachine.calendar import chicago_time
+from statemachine.basics.calendar import chicago_time
 from statemachine.state import State
 
 TOLERANCE = timedelta(seconds=30)

@@ -11,10 +11,10 @@ from ledger.wire.codec import decode
 from ledger.wire.data_folder import DataFolder, write_private
 from ledger.wire.errors import SetupError
 from ledger.wire.tokens import hash_token, new_token
-from statemachine.calendar import Calendar
-from statemachine.commands import ChangePolicy, CreateLedger
-from statemachine.policy import NEW_LEDGER_POLICY, Policy
-from statemachine.values import Role
+from statemachine.basics.calendar import Calendar
+from statemachine.model.commands import ChangePolicy, CreateLedger
+from statemachine.model.policy import NEW_LEDGER_POLICY, Policy
+from statemachine.model.values import Role
 
 
 def open_ledger(

@@ -16,8 +16,8 @@ from ledger.service.writes.committer import Committer
 from ledger.service.writes.request_queue import RequestQueue
 from ledger.wire.errors import DatabaseError, UnavailableError
 from ledger.wire.methods import SERVICES
-from statemachine.calendar import at_hour
-from statemachine.reconciliation import reconcile, stale_account_ids
+from statemachine.basics.calendar import at_hour
+from statemachine.rules.bank.reconciliation import reconcile, stale_account_ids
 from statemachine.rules.holds import holds_in_force
 
 SERVICE_NAME = health.SERVICE_NAME

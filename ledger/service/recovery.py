@@ -10,9 +10,9 @@ from ledger.wire.codec import decode_event
 from ledger.wire.data_folder import DataFolder, write_private
 from ledger.wire.errors import RefusedError
 from ledger.wire.tokens import hash_token, new_token
-from statemachine.commands import RecoverAdmin, RecoverClock, ReplaceSigningKey
 from statemachine.decide import HOST, decide
-from statemachine.events import Event
+from statemachine.model.commands import RecoverAdmin, RecoverClock, ReplaceSigningKey
+from statemachine.model.events import Event
 
 
 def recover_admin(committer: Committer, folder: DataFolder) -> None:

@@ -27,7 +27,7 @@ from ledger.wire.addresses import Listener, split_address
 from ledger.wire.data_folder import DataFolder, write_private
 from ledger.wire.errors import SetupError
 from ledger.wire.methods import MAX_MESSAGE_BYTES, SERVICES
-from statemachine.commands import ChangePolicy
+from statemachine.model.commands import ChangePolicy
 
 _DRAIN_SECONDS = 10
 _OPTIONS = [

@@ -16,7 +16,7 @@ from ledger.wire.errors import (
     database_unavailable,
     internal_error,
 )
-from statemachine import refusals
+from statemachine.model import refusals
 
 _MAX_MESSAGE_BYTES = 1_500  # a status travels twice in metadata, which clients cap at 8 KB
 

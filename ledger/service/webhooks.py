@@ -28,8 +28,8 @@ from ledger.store.entries import read_notices
 from ledger.store.schema import notices
 from ledger.wire.addresses import is_loopback
 from ledger.wire.errors import DatabaseError, SetupError, UnavailableError
-from statemachine import fields
-from statemachine.values import Notice, Recipient
+from statemachine.basics import fields
+from statemachine.model.values import Notice, Recipient
 
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 60
 _NAMED = {"risk-committee": Recipient.RISK_COMMITTEE, "regulators": Recipient.REGULATORS}

@@ -10,8 +10,8 @@ from ledger.store.merkle import leaf_hash
 from ledger.store.reader import Condition, EntryRow, Reader
 from ledger.wire.codec import decode_event
 from ledger.wire.errors import AuditError, SetupError
-from statemachine.events import NoticeIssued
-from statemachine.values import Notice
+from statemachine.model.events import NoticeIssued
+from statemachine.model.values import Notice
 
 FORMAT_VERSION = 1
 

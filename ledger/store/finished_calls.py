@@ -8,7 +8,7 @@ from ledger.store.reader import Reader, Reopen
 from ledger.store.schema import entries
 from ledger.wire.codec import decode, held
 from ledger.wire.errors import AuditError
-from statemachine.values import Call
+from statemachine.model.values import Call
 
 
 def finished_calls(reader: Reader, call_ids: Collection[str], size: int) -> dict[str, Call]:

@@ -13,9 +13,9 @@ from ledger.store.reader import Reader
 from ledger.store.rows import LogTip
 from ledger.wire.codec import decode_event, to_instant
 from ledger.wire.errors import AuditError, DatabaseError
-from statemachine.commands import Override, ReversePayment, ReverseWithdrawal
 from statemachine.decide import fold
-from statemachine.events import ProposalChanged
+from statemachine.model.commands import Override, ReversePayment, ReverseWithdrawal
+from statemachine.model.events import ProposalChanged
 from statemachine.state import State
 
 _log = logging.getLogger(__name__)

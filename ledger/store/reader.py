@@ -22,8 +22,8 @@ from ledger.store.rows import LOWEST_STORED_LEVEL, from_row
 from ledger.store.schema import deliveries, entries, movements, nodes, notices, snapshots
 from ledger.wire.codec import to_micros
 from ledger.wire.errors import AuditError
-from statemachine.bank_values import Booking
-from statemachine.values import Movement, MovementKind, Notice
+from statemachine.model.bank_values import Booking
+from statemachine.model.values import Movement, MovementKind, Notice
 
 Reopen = Callable[[], AbstractContextManager["Reader"]]
 Condition = ColumnElement[bool]

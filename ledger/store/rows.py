@@ -10,9 +10,9 @@ from ledger import api as pb
 from ledger.store import schema, snapshots
 from ledger.store.merkle import Frontier, leaf_hash
 from ledger.wire.codec import from_micros, to_micros
+from statemachine.basics.fields import Value
 from statemachine.decide import Decision
-from statemachine.events import NoticeIssued
-from statemachine.fields import Value
+from statemachine.model.events import NoticeIssued
 from statemachine.state import State
 from statemachine.state.core import EntryStamp
 

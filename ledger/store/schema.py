@@ -5,7 +5,7 @@ Times are microseconds since 1970, UTC. Enums are the numbers in the proto files
 
 from sqlalchemy import BigInteger, Boolean, Column, Integer, LargeBinary, MetaData, Table, Text
 
-from statemachine.values import Movement, Notice
+from statemachine.model.values import Movement, Notice
 
 _Type = type[BigInteger | Boolean | Integer | LargeBinary | Text]
 

@@ -9,10 +9,10 @@ import msgspec
 from cryptography.exceptions import InvalidSignature
 
 from ledger.store.keys import parse_verifier_key
+from statemachine.basics.undo import Table
+from statemachine.model.values import Call
 from statemachine.state import State
 from statemachine.state.payments import FORGOTTEN
-from statemachine.undo import Table
-from statemachine.values import Call
 
 LAYOUT = 6  # raise it when State or a value in it changes; snapshots of another layout are ignored
 MIN_INTERVAL = 10_000

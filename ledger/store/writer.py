@@ -13,7 +13,7 @@ from ledger.store.reader import Reader, Reopen
 from ledger.store.rows import Rows
 from ledger.store.schema import deliveries, entries
 from ledger.wire.errors import AuditError
-from statemachine.values import MovementKind
+from statemachine.model.values import MovementKind
 
 _SMALL_BYTES = 30_000
 

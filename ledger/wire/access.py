@@ -4,10 +4,10 @@ from datetime import datetime
 
 from ledger.wire.errors import RefusedError
 from ledger.wire.methods import AnyMethod
-from statemachine.commands import Command, TransferFunds, WithdrawMargin, WithdrawSurplus
+from statemachine.model.commands import Command, TransferFunds, WithdrawMargin, WithdrawSurplus
+from statemachine.model.values import Principal, Role
 from statemachine.rules.administration import is_valid
 from statemachine.state import State
-from statemachine.values import Principal, Role
 
 
 class Scope:

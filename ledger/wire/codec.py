@@ -18,8 +18,9 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from msgspec import structs
 
 from ledger.wire.names import snake_case
-from statemachine import commands, events, fields
-from statemachine.fields import InvalidFieldError, Value
+from statemachine.basics import fields
+from statemachine.basics.fields import InvalidFieldError, Value
+from statemachine.model import commands, events
 
 V = TypeVar("V", bound=Value)
 Convert = Callable[[Any], Any]

@@ -11,7 +11,7 @@ from google.protobuf.message import Message
 from ledger import api as pb
 from ledger.v1.services_pb2 import DESCRIPTOR
 from ledger.wire.names import snake_case
-from statemachine.values import Role
+from statemachine.model.values import Role
 
 Q_co = TypeVar("Q_co", bound=Message, covariant=True)
 R_co = TypeVar("R_co", bound=Message, covariant=True)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from statemachine import events as e
 from statemachine.evolve import (
     accounts,
     administration,
@@ -14,6 +13,7 @@ from statemachine.evolve import (
     members,
     monitoring,
 )
+from statemachine.model import events as e
 from statemachine.state import State
 
 E = TypeVar("E", bound=e.Event)

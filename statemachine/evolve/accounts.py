@@ -2,13 +2,13 @@
 
 from msgspec.structs import replace
 
-from statemachine import events as e
 from statemachine.evolve import bank
+from statemachine.model import events as e
+from statemachine.model.values import Account
 from statemachine.state import State
 from statemachine.state.accounts import Opening
 from statemachine.state.core import Due
 from statemachine.state.family_issued import FamilyCharge
-from statemachine.values import Account
 
 
 def balance_changed(state: State, event: e.AccountEvent) -> None:

@@ -2,14 +2,14 @@
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.commands import ReversePayment, ReverseWithdrawal
+from statemachine.basics.zone import in_full
 from statemachine.evolve.fund import watch_sizing
 from statemachine.evolve.monitoring import watch_reports
+from statemachine.model import events as e
+from statemachine.model.commands import ReversePayment, ReverseWithdrawal
+from statemachine.model.values import ProposalState
 from statemachine.state import State
 from statemachine.state.payments import PaymentKey
-from statemachine.values import ProposalState
-from statemachine.zone import in_full
 
 
 def ledger_created(state: State, event: e.LedgerCreated) -> None:

@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.bank_values import BankAccount, BankLine, Booking
+from statemachine.model import events as e
+from statemachine.model.bank_values import BankAccount, BankLine, Booking
 from statemachine.state import State
 from statemachine.state.bank import HouseMoney
 from statemachine.state.payments import PaymentKey

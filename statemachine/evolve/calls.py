@@ -2,13 +2,13 @@
 
 from msgspec.structs import replace
 
-from statemachine import events as e
 from statemachine.evolve import bank
-from statemachine.lifecycles import CALL
+from statemachine.model import events as e
+from statemachine.model.lifecycles import CALL
+from statemachine.model.values import Account, Call, CallState
 from statemachine.state import State
 from statemachine.state.calls import Margin, call_id_of, number_of
 from statemachine.state.core import Due
-from statemachine.values import Account, Call, CallState
 
 
 def call_issued(state: State, event: e.CallIssued) -> None:

@@ -4,10 +4,10 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.calendar import add_months, month_of
+from statemachine.basics.calendar import add_months, month_of
 from statemachine.evolve.fund import watch_sizing
 from statemachine.evolve.monitoring import watch_reports
+from statemachine.model import events as e
 from statemachine.state import State
 from statemachine.state.core import ClockRecovery
 

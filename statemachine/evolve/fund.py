@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.calendar import add_months
+from statemachine.basics.calendar import add_months
 from statemachine.evolve.monitoring import watch_reports
+from statemachine.model import events as e
+from statemachine.model.values import Account, CollectionKind, CollectionState, Target
 from statemachine.state import State
 from statemachine.state.accounts import Opening
 from statemachine.state.calls import number_of
 from statemachine.state.core import Due
-from statemachine.values import Account, CollectionKind, CollectionState, Target
 
 
 def fund_opened(state: State, event: e.FundOpened) -> None:

@@ -1,6 +1,6 @@
 """Events that change the list of members, or put one on hold."""
 
-from statemachine import events as e
+from statemachine.model import events as e
 from statemachine.state import State
 from statemachine.state.calls import Margin
 

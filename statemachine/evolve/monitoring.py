@@ -2,12 +2,12 @@
 
 from datetime import date
 
-from statemachine import events as e
-from statemachine.rules.editions import edition_of
+from statemachine.model import events as e
+from statemachine.model.editions import edition_of
+from statemachine.model.values import CollectionKind
 from statemachine.state import State
 from statemachine.state.core import Due
 from statemachine.state.monitoring import PendingDraw
-from statemachine.values import CollectionKind
 
 
 def stress_report_recorded(state: State, event: e.StressReportRecorded) -> None:

@@ -1,14 +1,14 @@
 """Money into and out of a member's clearing fund and family-issued accounts."""
 
-from statemachine.commands import RecordContribution, WithdrawSurplus
-from statemachine.events import ContributionRecorded, Events, SurplusWithdrawn
-from statemachine.money import MAX_CENTS, dollars
-from statemachine.refusals import Reason, RefusedError
+from statemachine.basics.money import MAX_CENTS, dollars
+from statemachine.model.commands import RecordContribution, WithdrawSurplus
+from statemachine.model.events import ContributionRecorded, Events, SurplusWithdrawn
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import Account
 from statemachine.rules import checks
 from statemachine.rules.collections import collect
 from statemachine.rules.holds import require_no_hold
 from statemachine.state import State
-from statemachine.values import Account
 
 MAX_BALANCE_CENTS = 100 * MAX_CENTS  # far inside 64 bits
 

@@ -4,14 +4,14 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from statemachine import commands as c
-from statemachine import events as e
-from statemachine.calendar import chicago_time
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError, invalid
+from statemachine.basics.calendar import chicago_time
+from statemachine.basics.zone import in_full, spliced
+from statemachine.model import commands as c
+from statemachine.model import events as e
+from statemachine.model.refusals import Reason, RefusedError, invalid
+from statemachine.model.values import NoticeKind, Principal, Role
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
-from statemachine.values import NoticeKind, Principal, Role
-from statemachine.zone import in_full, spliced
 
 FIRST_PRINCIPAL = "admin"
 

@@ -5,9 +5,10 @@ from datetime import date, datetime, timedelta
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.calendar import add_months, month_of
-from statemachine.commands import (
+from statemachine.basics.calendar import add_months, month_of
+from statemachine.basics.money import dollars
+from statemachine.model import events as e
+from statemachine.model.commands import (
     CancelCall,
     CutCall,
     IssueCall,
@@ -15,15 +16,14 @@ from statemachine.commands import (
     RecordDeposit,
     WithdrawMargin,
 )
-from statemachine.lifecycles import CALL
-from statemachine.money import dollars
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError, invalid
+from statemachine.model.lifecycles import CALL
+from statemachine.model.refusals import Reason, RefusedError, invalid
+from statemachine.model.values import Call, CallState, Member, NoticeKind
 from statemachine.rules import checks
 from statemachine.rules.holds import require_no_hold
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 from statemachine.state.calls import call_id_of
-from statemachine.values import Call, CallState, Member, NoticeKind
 
 
 def after(call: Call, trigger: str, **changes: int) -> Call:

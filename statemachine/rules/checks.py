@@ -2,11 +2,11 @@
 
 from datetime import date, datetime
 
-from statemachine.calendar import chicago_time
-from statemachine.money import dollars
-from statemachine.refusals import Reason, RefusedError, invalid
+from statemachine.basics.calendar import chicago_time
+from statemachine.basics.money import dollars
+from statemachine.model.refusals import Reason, RefusedError, invalid
+from statemachine.model.values import Member
 from statemachine.state import State
-from statemachine.values import Member
 
 
 def require_reportable(state: State, day: date) -> None:

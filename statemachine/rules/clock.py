@@ -4,14 +4,14 @@ from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.calendar import chicago_time
-from statemachine.commands import RecoverClock
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError
+from statemachine.basics.calendar import chicago_time
+from statemachine.model import events as e
+from statemachine.model.commands import RecoverClock
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import Account, Call, Collection, CollectionKind, NoticeKind
 from statemachine.rules.calls import usual_due_time
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
-from statemachine.values import Account, Call, Collection, CollectionKind, NoticeKind
 
 
 def recover_clock(state: State, _: RecoverClock) -> e.Events:

@@ -4,13 +4,13 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.lifecycles import COLLECTION
-from statemachine.notices import COMMITTEE, notify
+from statemachine.model import events as e
+from statemachine.model.editions import edition_of
+from statemachine.model.lifecycles import COLLECTION
+from statemachine.model.values import Collection, CollectionKind, Fund, NoticeKind, Recipient
 from statemachine.rules.calls import release_locked_calls
-from statemachine.rules.editions import edition_of
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
-from statemachine.values import Collection, CollectionKind, Fund, NoticeKind, Recipient
 
 
 def new_collection(

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from statemachine import events as e
-from statemachine.notices import COMMITTEE, notify
-from statemachine.rules.editions import edition_of
+from statemachine.model import events as e
+from statemachine.model.editions import edition_of
+from statemachine.model.values import NoticeKind
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
-from statemachine.values import NoticeKind
 
 
 def record_deficits(state: State, entry: Sequence[e.Event]) -> e.Events:

@@ -4,15 +4,12 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from statemachine.commands import SubmitPositions
-from statemachine.events import Events, FamilyIssuedCharged, FamilyIssuedFellOverdue
-from statemachine.money import MAX_CENTS, WHOLE_BPS, divide_up, dollars
-from statemachine.notices import COMMITTEE, notify
-from statemachine.policy import Policy
-from statemachine.refusals import Reason, RefusedError
-from statemachine.rules.checks import require_reportable
-from statemachine.state import State
-from statemachine.values import (
+from statemachine.basics.money import MAX_CENTS, WHOLE_BPS, divide_up, dollars
+from statemachine.model.commands import SubmitPositions
+from statemachine.model.events import Events, FamilyIssuedCharged, FamilyIssuedFellOverdue
+from statemachine.model.policy import Policy
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import (
     Account,
     AssetClass,
     ChargeLine,
@@ -21,6 +18,9 @@ from statemachine.values import (
     NoticeKind,
     SecurityPosition,
 )
+from statemachine.rules.checks import require_reportable
+from statemachine.rules.notices import COMMITTEE, notify
+from statemachine.state import State
 
 WATCH_LIST = (5, 6, 7)
 

@@ -1,14 +1,14 @@
 """Holds: one principal can stop a member's withdrawals, and it takes two to let them go on."""
 
-from statemachine.bank_values import Direction
-from statemachine.commands import LiftHold, PlaceHold
-from statemachine.events import Events, HoldLifted, HoldPlaced
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError
-from statemachine.rules.editions import edition_of
+from statemachine.model.bank_values import Direction
+from statemachine.model.commands import LiftHold, PlaceHold
+from statemachine.model.editions import edition_of
+from statemachine.model.events import Events, HoldLifted, HoldPlaced
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import Hold, NoticeKind
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 from statemachine.state.calls import number_of
-from statemachine.values import Hold, NoticeKind
 
 
 def place_hold(state: State, command: PlaceHold) -> Events:

@@ -4,8 +4,9 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from statemachine.commands import IncreaseFund, RaiseIncrease, ReviewIncrease, VoidIncrease
-from statemachine.events import (
+from statemachine.basics.money import WHOLE_BPS, divide_up, split
+from statemachine.model.commands import IncreaseFund, RaiseIncrease, ReviewIncrease, VoidIncrease
+from statemachine.model.events import (
     Events,
     FundIncreased,
     IncreaseReviewed,
@@ -13,12 +14,8 @@ from statemachine.events import (
     IncreaseVoided,
     NetDraw,
 )
-from statemachine.money import WHOLE_BPS, divide_up, split
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError, invalid
-from statemachine.rules.collections import after, collect, new_collection
-from statemachine.state import State
-from statemachine.values import (
+from statemachine.model.refusals import Reason, RefusedError, invalid
+from statemachine.model.values import (
     Collection,
     CollectionKind,
     CollectionState,
@@ -26,6 +23,9 @@ from statemachine.values import (
     Recipient,
     Target,
 )
+from statemachine.rules.collections import after, collect, new_collection
+from statemachine.rules.notices import COMMITTEE, notify
+from statemachine.state import State
 
 
 def run_pending_test(state: State) -> Events:

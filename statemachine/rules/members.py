@@ -2,15 +2,15 @@
 
 from msgspec.structs import asdict, replace
 
-from statemachine.commands import ActivateMember, MemberUpdate, PutMembers
-from statemachine.events import Events, MembersChanged
-from statemachine.fields import MAX_MEMBERS
-from statemachine.notices import notify
-from statemachine.refusals import invalid
+from statemachine.basics.fields import MAX_MEMBERS
+from statemachine.model.commands import ActivateMember, MemberUpdate, PutMembers
+from statemachine.model.editions import edition_of
+from statemachine.model.events import Events, MembersChanged
+from statemachine.model.refusals import invalid
+from statemachine.model.values import Member, NoticeKind
 from statemachine.rules.checks import require_approval_if
-from statemachine.rules.editions import edition_of
+from statemachine.rules.notices import notify
 from statemachine.state import State
-from statemachine.values import Member, NoticeKind
 
 
 def put_members(state: State, command: PutMembers) -> Events:

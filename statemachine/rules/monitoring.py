@@ -2,24 +2,24 @@
 
 from datetime import date, datetime
 
-from statemachine.calendar import chicago_time
-from statemachine.commands import SubmitStressReport
-from statemachine.events import (
+from statemachine.basics.calendar import chicago_time
+from statemachine.basics.money import dollars, split
+from statemachine.model.commands import SubmitStressReport
+from statemachine.model.editions import edition_of
+from statemachine.model.events import (
     CallShare,
     Events,
     MarginCallEventDeclared,
     ReportMissed,
     StressReportRecorded,
 )
-from statemachine.money import dollars, split
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError, invalid
+from statemachine.model.refusals import Reason, RefusedError, invalid
+from statemachine.model.values import Draw, NoticeKind, StressDay
 from statemachine.rules.calls import issue_call
 from statemachine.rules.checks import require_approval_if, require_reportable
-from statemachine.rules.editions import edition_of
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 from statemachine.state.core import Due
-from statemachine.values import Draw, NoticeKind, StressDay
 
 
 def assess(state: State, day: date, draw: Draw) -> MarginCallEventDeclared | None:

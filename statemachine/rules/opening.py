@@ -4,18 +4,12 @@ from collections import Counter
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.calendar import month_of
-from statemachine.commands import OpenFund, OpeningCall, RestateFund
-from statemachine.money import dollars
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError
-from statemachine.rules import calls
-from statemachine.rules.collections import collect, lapse, new_collection
-from statemachine.rules.sizing import allocate
-from statemachine.state import State
-from statemachine.state.accounts import Opening
-from statemachine.values import (
+from statemachine.basics.calendar import month_of
+from statemachine.basics.money import dollars
+from statemachine.model import events as e
+from statemachine.model.commands import OpenFund, OpeningCall, RestateFund
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import (
     Account,
     CollectionKind,
     CollectionState,
@@ -25,6 +19,12 @@ from statemachine.values import (
     Recipient,
     Target,
 )
+from statemachine.rules import calls
+from statemachine.rules.collections import collect, lapse, new_collection
+from statemachine.rules.notices import COMMITTEE, notify
+from statemachine.rules.sizing import allocate
+from statemachine.state import State
+from statemachine.state.accounts import Opening
 
 
 def open_fund(state: State, command: OpenFund) -> e.Events:

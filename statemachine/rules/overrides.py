@@ -4,13 +4,14 @@ from typing import assert_never
 
 from msgspec.structs import replace
 
-from statemachine import commands as c
-from statemachine.events import Events, PolicyChanged, ProposalChanged
+from statemachine.basics.fields import InvalidFieldError
 from statemachine.evolve import evolve
-from statemachine.fields import InvalidFieldError
-from statemachine.lifecycles import PROPOSAL
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError, invalid
+from statemachine.model import commands as c
+from statemachine.model.editions import edition_of
+from statemachine.model.events import Events, PolicyChanged, ProposalChanged
+from statemachine.model.lifecycles import PROPOSAL
+from statemachine.model.refusals import Reason, RefusedError, invalid
+from statemachine.model.values import NoticeKind, ProposalState
 from statemachine.rules import (
     accounts,
     administration,
@@ -24,9 +25,8 @@ from statemachine.rules import (
     sizing,
 )
 from statemachine.rules.bank import statements, suspense
-from statemachine.rules.editions import edition_of
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
-from statemachine.values import NoticeKind, ProposalState
 
 
 def propose(state: State, command: c.ProposeOverride) -> Events:

@@ -1,17 +1,17 @@
 """Reversing a payment or a withdrawal. The old entry stands, and a new one moves the money back."""
 
-from statemachine import events as e
-from statemachine.bank_values import Booking
-from statemachine.commands import ReversePayment, ReverseWithdrawal
-from statemachine.money import dollars
-from statemachine.notices import notify
-from statemachine.refusals import Reason, RefusedError
+from statemachine.basics.money import dollars
+from statemachine.model import events as e
+from statemachine.model.bank_values import Booking
+from statemachine.model.commands import ReversePayment, ReverseWithdrawal
+from statemachine.model.editions import edition_of
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import Account, Call, NoticeKind
 from statemachine.rules import calls
 from statemachine.rules.bank.suspense import reopen_lines
 from statemachine.rules.collections import collect
-from statemachine.rules.editions import edition_of
+from statemachine.rules.notices import notify
 from statemachine.state import State
-from statemachine.values import Account, Call, NoticeKind
 
 
 def reverse_payment(state: State, override: ReversePayment) -> e.Events:

@@ -6,17 +6,13 @@ from math import prod
 
 from msgspec.structs import replace
 
-from statemachine.calendar import add_months, first_of, month_of
-from statemachine.commands import SizeFund
-from statemachine.events import Events, FundSized, SizingMissed
-from statemachine.money import divide_up, dollars, split
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError
-from statemachine.rules.checks import require_approval_if
-from statemachine.rules.collections import collect, lapse, new_collection
-from statemachine.rules.editions import edition_of
-from statemachine.state import State
-from statemachine.values import (
+from statemachine.basics.calendar import add_months, first_of, month_of
+from statemachine.basics.money import divide_up, dollars, split
+from statemachine.model.commands import SizeFund
+from statemachine.model.editions import edition_of
+from statemachine.model.events import Events, FundSized, SizingMissed
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import (
     Collection,
     CollectionKind,
     NoticeKind,
@@ -24,6 +20,10 @@ from statemachine.values import (
     StressDay,
     Target,
 )
+from statemachine.rules.checks import require_approval_if
+from statemachine.rules.collections import collect, lapse, new_collection
+from statemachine.rules.notices import COMMITTEE, notify
+from statemachine.state import State
 
 
 def size_fund(state: State, command: SizeFund, approved: bool = False) -> Events:

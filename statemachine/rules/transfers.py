@@ -1,14 +1,14 @@
 """A member's own free money, moved to where it owes. No cash moves, so no hold stops it."""
 
-from statemachine import events as e
-from statemachine.commands import TransferFunds
-from statemachine.notices import notify
-from statemachine.refusals import Reason, RefusedError
+from statemachine.model import events as e
+from statemachine.model.commands import TransferFunds
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import Account, Call, NoticeKind
 from statemachine.rules import accounts, calls
 from statemachine.rules.collections import collect
+from statemachine.rules.notices import notify
 from statemachine.state import State
 from statemachine.state.calls import member_of
-from statemachine.values import Account, Call, NoticeKind
 
 
 def transfer_funds(state: State, command: TransferFunds) -> e.Events:

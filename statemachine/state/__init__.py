@@ -1,12 +1,12 @@
 """All that the rules know: the fold of every event so far. Each module holds one subject."""
 
+from statemachine.model.values import Account
 from statemachine.state.bank import BankState
 from statemachine.state.calls import CallsState
 from statemachine.state.family_issued import FamilyIssuedState
 from statemachine.state.fund import FundState
 from statemachine.state.governance import GovernanceState
 from statemachine.state.monitoring import MonitoringState
-from statemachine.values import Account
 
 
 class State(CallsState, FundState, FamilyIssuedState, BankState, MonitoringState, GovernanceState):

@@ -1,9 +1,9 @@
 """Members' balances."""
 
-from statemachine.fields import Value
+from statemachine.basics.fields import Value
+from statemachine.basics.undo import Table
+from statemachine.model.values import Account
 from statemachine.state.core import CoreState
-from statemachine.undo import Table
-from statemachine.values import Account
 
 
 class Opening(Value):

@@ -2,10 +2,10 @@
 
 from datetime import date
 
-from statemachine.bank_values import BankAccount, BankLine, Booking, Direction
-from statemachine.fields import Value
+from statemachine.basics.fields import Value
+from statemachine.basics.undo import Table
+from statemachine.model.bank_values import BankAccount, BankLine, Booking, Direction
 from statemachine.state.payments import PaymentKey, PaymentState
-from statemachine.undo import Table
 
 
 class HouseMoney(Value):

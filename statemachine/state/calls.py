@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable, Mapping
 
-from statemachine.fields import Value
-from statemachine.money import WHOLE_BPS
-from statemachine.refusals import Reason, RefusedError
+from statemachine.basics.fields import Value
+from statemachine.basics.money import WHOLE_BPS
+from statemachine.basics.undo import Journal, Table
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import Call, CallState
 from statemachine.state.members import MemberState
-from statemachine.undo import Journal, Table
-from statemachine.values import Call, CallState
 
 _NUMBER = re.compile(r"[1-9]\d*", re.ASCII)
 

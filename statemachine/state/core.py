@@ -6,12 +6,12 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from statemachine.calendar import Calendar
-from statemachine.fields import Value
-from statemachine.policy import Policy
-from statemachine.refusals import Reason, RefusedError
-from statemachine.undo import Deadlines, Journal, Table
-from statemachine.values import (
+from statemachine.basics.calendar import Calendar
+from statemachine.basics.fields import Value
+from statemachine.basics.undo import Deadlines, Journal, Table
+from statemachine.model.policy import Policy
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import (
     Fund,
     Movement,
 )

@@ -2,10 +2,10 @@
 
 from datetime import date, datetime
 
-from statemachine.fields import Value
+from statemachine.basics.fields import Value
+from statemachine.basics.undo import Table
+from statemachine.model.values import Account, Instalment
 from statemachine.state.accounts import AccountState
-from statemachine.undo import Table
-from statemachine.values import Account, Instalment
 
 
 class FamilyCharge(Value):

@@ -1,9 +1,9 @@
 """The clearing fund: each member's requirement, and the collections."""
 
-from statemachine.refusals import Reason, RefusedError
+from statemachine.basics.undo import Table
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import Account, Collection, CollectionKind, Target
 from statemachine.state.accounts import AccountState
-from statemachine.undo import Table
-from statemachine.values import Account, Collection, CollectionKind, Target
 
 
 class FundState(AccountState):

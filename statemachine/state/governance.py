@@ -1,9 +1,9 @@
 """Principals, and the overrides that they propose."""
 
-from statemachine.commands import Proposal
+from statemachine.basics.undo import Table
+from statemachine.model.commands import Proposal
+from statemachine.model.values import Principal
 from statemachine.state.core import CoreState
-from statemachine.undo import Table
-from statemachine.values import Principal
 
 
 class GovernanceState(CoreState):

@@ -1,9 +1,9 @@
 """Members and their groups."""
 
-from statemachine.refusals import Reason, RefusedError
+from statemachine.basics.undo import Table
+from statemachine.model.refusals import Reason, RefusedError
+from statemachine.model.values import Hold, Member
 from statemachine.state.core import CoreState
-from statemachine.undo import Table
-from statemachine.values import Hold, Member
 
 
 class MemberState(CoreState):

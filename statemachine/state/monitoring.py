@@ -2,10 +2,10 @@
 
 from datetime import date
 
-from statemachine.fields import Value
+from statemachine.basics.fields import Value
+from statemachine.basics.undo import Table
+from statemachine.model.values import StressDay
 from statemachine.state.core import CoreState
-from statemachine.undo import Table
-from statemachine.values import StressDay
 
 
 class PendingDraw(Value):

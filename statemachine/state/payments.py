@@ -6,13 +6,13 @@ that a command could concern.
 
 from datetime import date, datetime
 
-from statemachine import events as e
-from statemachine.bank_values import BankLine, Booking, Direction
-from statemachine.fields import Value
+from statemachine.basics.fields import Value
+from statemachine.basics.undo import Table
+from statemachine.basics.zone import Zone, local_date
+from statemachine.model import events as e
+from statemachine.model.bank_values import BankLine, Booking, Direction
+from statemachine.model.values import Account
 from statemachine.state.core import CoreState
-from statemachine.undo import Table
-from statemachine.values import Account
-from statemachine.zone import Zone, local_date
 
 PaymentKey = tuple[int, str]  # the entry's position, and the part if it can book several
 

@@ -4,9 +4,9 @@ import pytest
 
 from ledger import api as pb
 from ledger.wire.codec import decode
-from statemachine.commands import PutMembers, SubmitPositions
-from statemachine.fields import InvalidFieldError
-from statemachine.values import SecurityPosition
+from statemachine.basics.fields import InvalidFieldError
+from statemachine.model.commands import PutMembers, SubmitPositions
+from statemachine.model.values import SecurityPosition
 
 ROW = {"security_id": " s1", "issuer_id": "abc", "asset_class": 1, "market_value_cents": -5}
 

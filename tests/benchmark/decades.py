@@ -12,7 +12,7 @@ from itertools import count
 from statistics import median
 
 from ledger import api as pb
-from statemachine.calendar import at_hour
+from statemachine.basics.calendar import at_hour
 from tests.benchmark.bench import peak_megabytes, run, timed
 from tests.support.lifelike import START, Lifelike
 from tests.support.server import COMMAND

@@ -13,7 +13,7 @@ from ledger import api as pb
 from ledger.console.app import create_app
 from ledger.console.listing import WINDOW
 from ledger.console.policy_words import MEANINGS
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
 from tests.support.server import Server
 from tests.support.statements import ACCOUNT, Wire, camt
 from tests.support.stories import HOSTILE_NAME, advance, busy_ledger, open_fund, report

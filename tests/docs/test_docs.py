@@ -9,9 +9,9 @@ from ledger.cli.main import VERBS
 from ledger.imports.policies import read_policy
 from ledger.service.status_codes import code_of
 from ledger.service.webhooks import read_webhooks
-from statemachine.lifecycles import CALL, COLLECTION, PROPOSAL
-from statemachine.policy import NEW_LEDGER_POLICY, Policy
-from statemachine.refusals import Reason
+from statemachine.model.lifecycles import CALL, COLLECTION, PROPOSAL
+from statemachine.model.policy import NEW_LEDGER_POLICY, Policy
+from statemachine.model.refusals import Reason
 from tests.docs.examples import PAGES, ROOT, blocks, run_examples
 from tests.support.server import run
 

@@ -5,7 +5,7 @@ from itertools import count
 
 from ledger import api as pb
 from ledger.client import RefusedError
-from statemachine.calendar import add_months, at_hour, first_of
+from statemachine.basics.calendar import add_months, at_hour, first_of
 from tests.support.world import calendar, usd
 
 MEMBER = "LIFE"  # no other client touches it

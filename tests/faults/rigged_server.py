@@ -15,7 +15,7 @@ from ledger.store.database import Database
 from ledger.store.postgresql import Postgresql
 from ledger.store.sqlite import Sqlite
 from ledger.store.writer import Writer
-from statemachine.values import Account
+from statemachine.model.values import Account
 from tests.support import rigged
 
 

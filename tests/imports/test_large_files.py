@@ -13,9 +13,9 @@ from ledger.service.writes.parsing import parse_write
 from ledger.wire.codec import decode_command
 from ledger.wire.errors import RefusedError, SetupError
 from ledger.wire.methods import SUBMIT_POSITIONS
-from statemachine.fields import InvalidFieldError
-from statemachine.money import MAX_CENTS
-from statemachine.values import Principal, Role
+from statemachine.basics.fields import InvalidFieldError
+from statemachine.basics.money import MAX_CENTS
+from statemachine.model.values import Principal, Role
 from tests.imports.test_imports import POSITIONS
 
 ROW = {"security_id": "S1", "issuer_id": "P", "asset_class": 1, "market_value_cents": 5}

@@ -19,7 +19,7 @@ from ledger.imports.inputs import (
 )
 from ledger.service.webhooks import read_webhooks
 from ledger.wire.errors import SetupError
-from statemachine.values import Member
+from statemachine.model.values import Member
 from tests.imports.test_reading import CLEAN, HEADER, REPORT, complaint, stress_book, workbook
 
 PAY = "member_id,amount,reference\n"

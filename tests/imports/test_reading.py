@@ -8,8 +8,8 @@ from openpyxl import Workbook
 from ledger.imports import inputs
 from ledger.imports.columns import Hints
 from ledger.wire.errors import SetupError
-from statemachine.commands import SubmitStressReport
-from statemachine.values import Draw, Member
+from statemachine.model.commands import SubmitStressReport
+from statemachine.model.values import Draw, Member
 
 HEADER = "business_date,scenario,party_id,projected_draw\n"
 CLEAN = HEADER + "2015-03-13,idiosyncratic,ABC,1234.50\n2015-03-13,minor_systemic,,7.00\n"

@@ -11,7 +11,7 @@ from ledger.service.routes import ROUTES
 from ledger.wire.methods import SERVICES
 from ledger.wire.names import snake_case
 from ledger.wire.tokens import hash_token, new_token
-from statemachine.money import dollars
+from statemachine.basics.money import dollars
 from tests.support.stories import advance, collect, refused, report, size_december
 from tests.support.world import usd
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from ledger.client import UnavailableError
-from statemachine.calendar import chicago_date
+from statemachine.basics.calendar import chicago_date
 from tests.support import rigged
 from tests.support.postgres import wait_until
 from tests.support.stories import open_fund, refused

@@ -8,7 +8,7 @@ from ledger.audit.timing import describe_recoveries
 from ledger.service.writes.committer import Committer
 from ledger.store.database import Database
 from ledger.wire.codec import stamp
-from statemachine.calendar import chicago_date
+from statemachine.basics.calendar import chicago_date
 from tests.support.desk import Desk
 from tests.support.server import run
 from tests.support.world import calendar

@@ -12,7 +12,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 
 from ledger import api as pb
 from ledger.client import Client, UnavailableError
-from statemachine.calendar import chicago_date
+from statemachine.basics.calendar import chicago_date
 from tests.support.postgres import wait_until
 from tests.support.stories import advance, open_fund, refused, report
 from tests.support.world import calendar, usd

@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from ledger.store import snapshots
-from statemachine import commands as c
-from statemachine.advice import Advice, decide_and_advise, try_approval
+from statemachine.model import commands as c
+from statemachine.words.advice import Advice, decide_and_advise, try_approval
 from tests.support.world import World, usd
 
 

@@ -2,14 +2,14 @@ from datetime import timedelta
 
 import pytest
 
-from statemachine import commands as c
-from statemachine import events as e
-from statemachine import references
-from statemachine.advice.suggestions import Suggester
-from statemachine.bank_values import Direction
+from statemachine.basics.fields import InvalidFieldError
 from statemachine.decide import decide
-from statemachine.fields import InvalidFieldError
-from statemachine.values import Account
+from statemachine.model import commands as c
+from statemachine.model import events as e
+from statemachine.model import references
+from statemachine.model.bank_values import Direction
+from statemachine.model.values import Account
+from statemachine.words.suggestions import Suggester
 from tests.support.banking import ACCOUNT, BankWorld
 from tests.support.world import usd
 

@@ -10,13 +10,13 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 from ledger import api as pb
 from ledger.store import snapshots
 from ledger.wire.codec import decode_event, encode_kind
-from statemachine import commands as c
-from statemachine import events as e
-from statemachine import references
 from statemachine.decide import fold
-from statemachine.reconciliation import reconciling_items
+from statemachine.model import commands as c
+from statemachine.model import events as e
+from statemachine.model import references
+from statemachine.model.values import Account
+from statemachine.rules.bank.reconciliation import reconciling_items
 from statemachine.state import State
-from statemachine.values import Account
 from tests.support.banking import ACCOUNT, BankWorld
 
 FUND = references.of_account("JKL", Account.CLEARING_FUND)

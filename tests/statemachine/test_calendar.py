@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from ledger.imports.typed_values import parse_instant
-from statemachine import commands as c
-from statemachine.policy import Policy
+from statemachine.model import commands as c
+from statemachine.model.policy import Policy
 from tests.support.world import World, calendar
 
 

@@ -3,11 +3,11 @@ from msgspec.structs import replace
 from transitions import MachineError
 
 from ledger.imports.typed_values import parse_instant
-from statemachine import commands as c
-from statemachine import events as e
 from statemachine.evolve import evolve
-from statemachine.lifecycles import CALL
-from statemachine.values import CallState
+from statemachine.model import commands as c
+from statemachine.model import events as e
+from statemachine.model.lifecycles import CALL
+from statemachine.model.values import CallState
 from tests.support.world import World, usd
 
 

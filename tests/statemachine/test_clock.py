@@ -5,10 +5,10 @@ import pytest
 from ledger.audit.timing import check_time
 from ledger.imports.typed_values import parse_instant as at
 from ledger.store import snapshots
-from statemachine import commands as c
 from statemachine.decide import fold
+from statemachine.model import commands as c
+from statemachine.model.values import AssetClass, SecurityPosition
 from statemachine.state import State
-from statemachine.values import AssetClass, SecurityPosition
 from tests.support.world import World, usd
 
 TRUE, WRONG = "2014-11-04 10:30 CST", "2015-11-04 10:30 CST"

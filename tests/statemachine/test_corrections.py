@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 
 from ledger.imports.typed_values import parse_instant
-from statemachine import commands as c
-from statemachine.values import Account, OpeningBalance
+from statemachine.model import commands as c
+from statemachine.model.values import Account, OpeningBalance
 from tests.support.world import World, usd
 
 RELEASED, FUND = Account.RELEASED_MARGIN, Account.CLEARING_FUND

@@ -2,9 +2,9 @@
 
 import pytest
 
-from statemachine import commands as c
-from statemachine.policy import Policy
-from statemachine.values import Account, OpeningBalance
+from statemachine.model import commands as c
+from statemachine.model.policy import Policy
+from statemachine.model.values import Account, OpeningBalance
 from tests.support.world import World, usd
 
 

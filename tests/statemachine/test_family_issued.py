@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from ledger.imports.typed_values import parse_instant
-from statemachine import commands as c
-from statemachine.values import Account, AssetClass, SecurityPosition
+from statemachine.model import commands as c
+from statemachine.model.values import Account, AssetClass, SecurityPosition
 from tests.support.world import World, usd
 
 EQUITY, FIXED_INCOME, FAMILY = AssetClass.EQUITY, AssetClass.FIXED_INCOME, Account.FAMILY_ISSUED

@@ -1,8 +1,8 @@
 import pytest
 
 from ledger.imports.typed_values import parse_instant
-from statemachine import commands as c
-from statemachine import events as e
+from statemachine.model import commands as c
+from statemachine.model import events as e
 from tests.support.world import World, usd
 
 

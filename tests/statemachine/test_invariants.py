@@ -19,16 +19,22 @@ from msgspec.structs import replace
 from ledger import api as pb
 from ledger.store import snapshots
 from ledger.wire.codec import decode_event, encode_kind
-from statemachine import commands as c
-from statemachine import events as e
-from statemachine.advice import try_approval
-from statemachine.advice.effects import describe_effects
-from statemachine.advice.summaries import summarize
-from statemachine.calendar import month_of
+from statemachine.basics.calendar import month_of
 from statemachine.decide import decide, fold
-from statemachine.explain import explain_events
+from statemachine.model import commands as c
+from statemachine.model import events as e
+from statemachine.model.values import (
+    Account,
+    AssetClass,
+    CallState,
+    OpeningBalance,
+    SecurityPosition,
+)
 from statemachine.state import State
-from statemachine.values import Account, AssetClass, CallState, OpeningBalance, SecurityPosition
+from statemachine.words.advice import try_approval
+from statemachine.words.effects import describe_effects
+from statemachine.words.explain import explain_events
+from statemachine.words.summaries import summarize
 from tests.support.world import EXAMPLE_MEMBERS, World, usd
 
 CASH = Account.CASH

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from statemachine.money import MAX_CENTS, dollars, parse_dollars, percent, rate_of, split
+from statemachine.basics.money import MAX_CENTS, dollars, parse_dollars, percent, rate_of, split
 
 
 @pytest.mark.parametrize(

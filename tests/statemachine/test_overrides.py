@@ -1,7 +1,7 @@
 import pytest
 
-from statemachine import commands as c
-from statemachine.policy import Policy
+from statemachine.model import commands as c
+from statemachine.model.policy import Policy
 from tests.support.world import World, usd
 
 

@@ -1,8 +1,8 @@
 import pytest
 from stdnum import iso11649
 
-from statemachine import references
-from statemachine.values import Account
+from statemachine.model import references
+from statemachine.model.values import Account
 
 
 def test_a_reference_is_valid_the_same_for_good_and_of_one_length():

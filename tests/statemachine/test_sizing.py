@@ -3,10 +3,10 @@ from fractions import Fraction
 import pytest
 
 from ledger.imports.typed_values import parse_instant
-from statemachine import commands as c
-from statemachine import events as e
+from statemachine.model import commands as c
+from statemachine.model import events as e
+from statemachine.model.values import OpeningBalance
 from statemachine.rules import sizing
-from statemachine.values import OpeningBalance
 from tests.support.world import World, usd
 
 

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 import pytest
 
 from ledger.imports.typed_values import parse_instant
-from statemachine import commands as c
-from statemachine.calendar import CHICAGO, TICK, Calendar, at_hour, chicago_date
-from statemachine.fields import InvalidFieldError
-from statemachine.zone import ZoneChange, changes_of, in_full
+from statemachine.basics.calendar import CHICAGO, TICK, Calendar, at_hour, chicago_date
+from statemachine.basics.fields import InvalidFieldError
+from statemachine.basics.zone import ZoneChange, changes_of, in_full
+from statemachine.model import commands as c
 from tests.support.released import install
 from tests.support.server import COMMAND
 from tests.support.stories import advance, open_fund

@@ -2,10 +2,10 @@
 
 from datetime import date
 
-from statemachine import commands as c
-from statemachine import events as e
-from statemachine.bank_values import Direction, StatementLine
-from statemachine.reconciliation import reconcile
+from statemachine.model import commands as c
+from statemachine.model import events as e
+from statemachine.model.bank_values import Direction, StatementLine
+from statemachine.rules.bank.reconciliation import reconcile
 from tests.support.world import World, cents, usd
 
 ACCOUNT = "000111222"

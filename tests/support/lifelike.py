@@ -9,7 +9,7 @@ import random
 from datetime import date, timedelta
 
 from ledger import api as pb
-from statemachine.calendar import at_hour
+from statemachine.basics.calendar import at_hour
 from tests.support.world import calendar, usd
 
 START = "2015-01-02T07:00:00-06:00"

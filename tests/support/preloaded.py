@@ -4,7 +4,7 @@ import gc
 from importlib import import_module
 
 from ledger.cli.main import VERBS, build
-from statemachine.calendar import Calendar
+from statemachine.basics.calendar import Calendar
 
 _LAZY = (
     *("tests.support.forked", "ledger.service.server", "ledger.store.postgresql"),

@@ -6,14 +6,14 @@ from functools import cache
 from msgspec.structs import replace
 
 from ledger.imports.typed_values import parse_instant
-from statemachine import commands as c
-from statemachine.calendar import Calendar, add_months, first_of
+from statemachine.basics.calendar import Calendar, add_months, first_of
+from statemachine.basics.money import parse_dollars as usd
 from statemachine.decide import CLOCK, HOST, decide, next_deadline_time
-from statemachine.events import NoticeIssued
-from statemachine.money import parse_dollars as usd
-from statemachine.policy import Policy
+from statemachine.model import commands as c
+from statemachine.model.events import NoticeIssued
+from statemachine.model.policy import Policy
+from statemachine.model.values import Draw
 from statemachine.state import State
-from statemachine.values import Draw
 
 
 @cache

@@ -1,9 +1,9 @@
 from ledger import api as pb
-from statemachine import bank_values, commands, events, refusals, values
-from statemachine.calendar import Calendar
-from statemachine.fields import Value
-from statemachine.policy import Policy
-from statemachine.zone import ZoneChange
+from statemachine.basics.calendar import Calendar
+from statemachine.basics.fields import Value
+from statemachine.basics.zone import ZoneChange
+from statemachine.model import bank_values, commands, events, refusals, values
+from statemachine.model.policy import Policy
 
 
 def test_each_value_and_its_message_have_the_same_fields():

@@ -6,10 +6,10 @@ from ledger import api as pb
 from ledger.service.reads.paging import Pager
 from ledger.service.reads.state_view import StateView
 from ledger.wire.codec import encode
-from statemachine.advice.effects import BASES
-from statemachine.advice.suggestions import Suggester
-from statemachine.bank_values import BankLine, place_of
-from statemachine.reconciliation import reconcile, reconciling_items, stale_account_ids
+from statemachine.model.bank_values import BankLine, place_of
+from statemachine.rules.bank.reconciliation import reconcile, reconciling_items, stale_account_ids
+from statemachine.words.effects import BASES
+from statemachine.words.suggestions import Suggester
 
 
 def list_suspense(view: StateView, request: pb.ListSuspenseRequest) -> pb.ListSuspenseResponse:

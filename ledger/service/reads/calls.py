@@ -12,10 +12,10 @@ from ledger.service.reads.state_queries import show_call
 from ledger.store.finished_calls import finished_calls
 from ledger.store.reader import Condition
 from ledger.store.schema import movements
-from statemachine import fields
+from statemachine.basics import fields
+from statemachine.model.values import Call, MovementKind
 from statemachine.state import State
 from statemachine.state.calls import number_of
-from statemachine.values import Call, MovementKind
 
 _Found = Iterator[tuple[tuple[int, ...], Call]]  # each call with its cursor
 _BARRED = (pb.CALL_STATE_CALLED, pb.CALL_STATE_DEPOSITED, pb.CALL_STATE_WITHDRAWAL_LOCKED)

@@ -6,11 +6,11 @@ from ledger.service.reads.paging import checked
 from ledger.service.reads.state_queries import progress_of
 from ledger.store.entries import read_entry
 from ledger.wire.codec import decode_event, encode
-from statemachine import events as e
-from statemachine import fields
+from statemachine.basics import fields
 from statemachine.evolve.fund import targets_of
+from statemachine.model import events as e
+from statemachine.model.values import Target
 from statemachine.state import State
-from statemachine.values import Target
 
 
 def get_collection(view: LogView, request: pb.GetCollectionRequest) -> pb.GetCollectionResponse:

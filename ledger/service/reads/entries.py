@@ -6,7 +6,7 @@ from ledger.service.reads.paging import Pager, checked
 from ledger.store.entries import read_entries
 from ledger.store.schema import entries
 from ledger.wire.errors import invalid_field
-from statemachine import fields
+from statemachine.basics import fields
 
 
 def get_entry(view: LogView, request: pb.GetEntryRequest) -> pb.GetEntryResponse:

@@ -9,12 +9,12 @@ from ledger.service.reads.paging import checked
 from ledger.store.entries import read_entry
 from ledger.wire.codec import decode, decode_event, encode
 from ledger.wire.errors import RefusedError, invalid_field
-from statemachine import explain as words
-from statemachine import fields
-from statemachine.bank_values import place_of
-from statemachine.events import Event
-from statemachine.refusals import Refusal
+from statemachine.basics import fields
+from statemachine.model.bank_values import place_of
+from statemachine.model.events import Event
+from statemachine.model.refusals import Refusal
 from statemachine.state import State
+from statemachine.words import explain as words
 
 
 def explain(view: LogView, request: pb.ExplainRequest) -> pb.ExplainResponse:

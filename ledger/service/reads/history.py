@@ -9,9 +9,9 @@ from ledger.store.schema import movements
 from ledger.wire.codec import encode
 from ledger.wire.errors import invalid_field
 from ledger.wire.methods import MAX_PAGE
-from statemachine import fields
-from statemachine.references import of_withdrawal
-from statemachine.values import Account, Movement, MovementKind
+from statemachine.basics import fields
+from statemachine.model.references import of_withdrawal
+from statemachine.model.values import Account, Movement, MovementKind
 
 _BALANCE_FIELDS = {
     Account.BARRED_MARGIN: "barred_cents",

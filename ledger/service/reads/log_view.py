@@ -19,7 +19,7 @@ from ledger.store.times import count_before
 from ledger.wire.access import Scope
 from ledger.wire.codec import to_instant
 from ledger.wire.errors import RefusedError, invalid_field
-from statemachine.calendar import TICK, chicago_time
+from statemachine.basics.calendar import TICK, chicago_time
 from statemachine.state import State
 
 T = TypeVar("T")

@@ -14,9 +14,9 @@ from ledger.store.schema import notices
 from ledger.wire.access import Scope
 from ledger.wire.codec import encode
 from ledger.wire.errors import invalid_field
-from statemachine import fields
-from statemachine.notices import payment_reference, wording
-from statemachine.values import Notice, Recipient
+from statemachine.basics import fields
+from statemachine.model.values import Notice, Recipient
+from statemachine.words.notices import payment_reference, wording
 
 RESTORED = "the ledger may have been restored from a backup"
 

@@ -7,10 +7,10 @@ from ledger.service.reads.log_view import LogView
 from ledger.service.reads.paging import checked
 from ledger.wire.access import Scope
 from ledger.wire.codec import decode_command, decode_event
-from statemachine import fields
+from statemachine.basics import fields
+from statemachine.model.values import Member
 from statemachine.state import State
 from statemachine.state.calls import member_of
-from statemachine.values import Member
 
 NOBODY = ""  # no member has this id, so only a principal that reads everything covers it
 

@@ -7,7 +7,7 @@ from ledger.service.reads.own_members import own_entry
 from ledger.service.reads.paging import checked
 from ledger.store import merkle
 from ledger.wire.errors import RefusedError
-from statemachine import fields
+from statemachine.basics import fields
 
 
 def get_checkpoint(view: LogView, _request: pb.GetCheckpointRequest) -> pb.GetCheckpointResponse:

@@ -12,15 +12,10 @@ from ledger.service.reads.state_view import StateView
 from ledger.wire.access import Scope
 from ledger.wire.codec import encode, to_instant, to_timestamp
 from ledger.wire.methods import MAX_PAGE
-from statemachine import fields, references
-from statemachine.advice import try_approval
-from statemachine.advice.standing import availability_of, debts_of
-from statemachine.advice.summaries import summarize
-from statemachine.commands import Proposal
-from statemachine.rules import sizing
-from statemachine.rules.holds import is_on_hold
-from statemachine.state import State
-from statemachine.values import (
+from statemachine.basics import fields
+from statemachine.model import references
+from statemachine.model.commands import Proposal
+from statemachine.model.values import (
     Account,
     Call,
     Collection,
@@ -29,6 +24,12 @@ from statemachine.values import (
     ProposalState,
     Target,
 )
+from statemachine.rules import sizing
+from statemachine.rules.holds import is_on_hold
+from statemachine.state import State
+from statemachine.words.advice import try_approval
+from statemachine.words.standing import availability_of, debts_of
+from statemachine.words.summaries import summarize
 
 
 def get_ledger(view: StateView, _request: pb.GetLedgerRequest) -> pb.GetLedgerResponse:

@@ -5,11 +5,11 @@ from ledger.service.reads.bank import summary_of
 from ledger.service.reads.state_queries import position_of, progress_of, show_call
 from ledger.service.reads.state_view import StateView
 from ledger.wire.codec import encode, to_timestamp
-from statemachine.calendar import add_months, month_of
-from statemachine.policy import LATEST_EDITION
+from statemachine.basics.calendar import add_months, month_of
+from statemachine.model.policy import LATEST_EDITION
+from statemachine.model.values import Collection
 from statemachine.rules.holds import holds_in_force
 from statemachine.state import State
-from statemachine.values import Collection
 
 _STATUS_ITEMS = 100
 

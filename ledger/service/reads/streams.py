@@ -7,7 +7,7 @@ from ledger.service.reads.paging import checked
 from ledger.store.entries import read_entries, read_notices
 from ledger.store.schema import notices
 from ledger.wire.errors import RefusedError, invalid_field
-from statemachine import fields
+from statemachine.basics import fields
 
 _ITEMS = 500
 _BYTES = 1_000_000  # about all that a stalled reader can make the server hold

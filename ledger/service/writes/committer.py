@@ -32,8 +32,8 @@ from ledger.wire.errors import (
     internal_error,
 )
 from ledger.wire.methods import method_of
-from statemachine.commands import Command, CreateLedger, PassDeadline
 from statemachine.decide import HOST, next_deadline_time, time_of
+from statemachine.model.commands import Command, CreateLedger, PassDeadline
 from statemachine.state import State
 
 _PROBE_SECONDS = 4  # how often an idle server makes sure that a commit would be replicated

@@ -11,10 +11,10 @@ from ledger.wire.access import Scope
 from ledger.wire.codec import decode, decode_command, held
 from ledger.wire.errors import RefusedError, in_batch, invalid_field
 from ledger.wire.methods import ADVANCE_CLOCK, MAX_BATCH, SUBMIT_BATCH, WRITES_BY_KIND, AnyMethod
-from statemachine.commands import Command, SubmitPositions
-from statemachine.fields import MAX_ID, MAX_POSITIONS, InvalidFieldError
-from statemachine.money import MAX_CENTS
-from statemachine.values import AssetClass, Principal, SecurityPosition
+from statemachine.basics.fields import MAX_ID, MAX_POSITIONS, InvalidFieldError
+from statemachine.basics.money import MAX_CENTS
+from statemachine.model.commands import Command, SubmitPositions
+from statemachine.model.values import AssetClass, Principal, SecurityPosition
 
 _REQUEST_ID = re.compile(r"[ -~]{1,128}")
 _PLAIN_CODES = re.compile(r"[A-Z0-9./:_-]+")

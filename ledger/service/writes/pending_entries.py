@@ -17,8 +17,6 @@ from ledger.wire.access import authorize
 from ledger.wire.codec import decode, encode, encode_kind, to_timestamp
 from ledger.wire.errors import RefusedError, in_batch
 from ledger.wire.methods import SUBMIT_BATCH
-from statemachine import commands as c
-from statemachine.advice import Advice, decide_and_advise
 from statemachine.decide import (
     CLOCK,
     Decision,
@@ -28,8 +26,10 @@ from statemachine.decide import (
     refuse,
     time_of,
 )
-from statemachine.refusals import Fact, Refusal, without_undone_payment
+from statemachine.model import commands as c
+from statemachine.model.refusals import Fact, Refusal, without_undone_payment
 from statemachine.state import State
+from statemachine.words.advice import Advice, decide_and_advise
 
 _SILENT_SECONDS = 2
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from ledger.service.writes.parsing import ParsedWrite
 from ledger.store.log import recall, recall_disputed
 from ledger.store.writer import ReferenceKey, RequestKey, Writer
-from statemachine import commands as c
+from statemachine.basics.zone import earliest_start
+from statemachine.model import commands as c
 from statemachine.rules.bank.statements import earliest_awaited
 from statemachine.state import State
 from statemachine.state.calls import member_of
-from statemachine.zone import earliest_start
 
 
 def recall_for(

@@ -8,8 +8,8 @@ from google.protobuf.message import Message
 from ledger import api as pb
 from ledger.wire.codec import decode, encode, held
 from ledger.wire.errors import RefusedError
-from statemachine import references
-from statemachine.commands import SubmitPositions, SubmitStatement
+from statemachine.model import references
+from statemachine.model.commands import SubmitPositions, SubmitStatement
 from statemachine.rules.family_issued import net
 
 M = TypeVar("M", bound=Message)

@@ -5,16 +5,16 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.bank_values import BankLine, Basis, Booking, Direction, StatementLine
-from statemachine.commands import PlaceHold, RecordContribution, RecordDeposit
-from statemachine.money import dollars
-from statemachine.notices import COMMITTEE, notify
+from statemachine.basics.money import dollars
+from statemachine.model import events as e
+from statemachine.model.bank_values import BankLine, Basis, Booking, Direction, StatementLine
+from statemachine.model.commands import PlaceHold, RecordContribution, RecordDeposit
+from statemachine.model.values import NoticeKind
 from statemachine.rules import accounts, calls
 from statemachine.rules.bank.naming import Names, Payee, is_open, payee_of
 from statemachine.rules.holds import place_hold
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
-from statemachine.values import NoticeKind
 
 
 class Matcher:

@@ -3,11 +3,11 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from statemachine import references
-from statemachine.bank_values import Booking, Direction, StatementLine
+from statemachine.model import references
+from statemachine.model.bank_values import Booking, Direction, StatementLine
+from statemachine.model.values import Account
 from statemachine.state import State
 from statemachine.state.calls import call_id_of, member_of
-from statemachine.values import Account
 
 
 class Payee(NamedTuple):

@@ -7,8 +7,9 @@ from itertools import count
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.bank_values import (
+from statemachine.basics.money import dollars
+from statemachine.model import events as e
+from statemachine.model.bank_values import (
     BankAccount,
     BankLine,
     Basis,
@@ -17,20 +18,19 @@ from statemachine.bank_values import (
     line_id_of,
     place_of,
 )
-from statemachine.commands import (
+from statemachine.model.commands import (
     AddBankAccount,
     RemoveBankAccount,
     RestateBankBalance,
     SubmitStatement,
 )
-from statemachine.money import dollars
-from statemachine.notices import COMMITTEE, notify
-from statemachine.refusals import Reason, RefusedError, invalid
+from statemachine.model.refusals import Reason, RefusedError, invalid
+from statemachine.model.values import NoticeKind
 from statemachine.rules.bank.matching import Matcher, suspend
 from statemachine.rules.bank.suspense import line_without_a_statement
+from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 from statemachine.state.payments import PaymentKey
-from statemachine.values import NoticeKind
 
 _GRACE_DAYS = 5  # for which one account's silence can keep a payment from being a break
 

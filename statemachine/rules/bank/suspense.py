@@ -4,8 +4,9 @@ from collections import Counter
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.bank_values import (
+from statemachine.basics.money import dollars
+from statemachine.model import events as e
+from statemachine.model.bank_values import (
     BankLine,
     Basis,
     Booking,
@@ -14,15 +15,14 @@ from statemachine.bank_values import (
     line_id_of,
     place_of,
 )
-from statemachine.commands import AllocateLine, PairLine, ReverseWriteOff, WriteOff
-from statemachine.money import dollars
-from statemachine.reconciliation import reconcile
-from statemachine.refusals import Reason, RefusedError, invalid
+from statemachine.model.commands import AllocateLine, PairLine, ReverseWriteOff, WriteOff
+from statemachine.model.refusals import Reason, RefusedError, invalid
+from statemachine.model.values import Account
 from statemachine.rules import calls
 from statemachine.rules.bank.matching import book, suspend
 from statemachine.rules.bank.naming import Payee
+from statemachine.rules.bank.reconciliation import reconcile
 from statemachine.state import State
-from statemachine.values import Account
 
 
 def allocate_line(state: State, command: AllocateLine) -> e.Events:

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from ledger import api as pb
 from ledger.wire.codec import decode, decode_command, encode, to_instant
-from statemachine import references
 from statemachine.decide import begin_entry, decide, refuse
-from statemachine.refusals import Refusal
+from statemachine.model import references
+from statemachine.model.refusals import Refusal
 from statemachine.state import State
 from tests.support.stories import HOSTILE_REFERENCE, refused, report
 from tests.support.world import EXAMPLE_MEMBERS, usd

@@ -1,7 +1,8 @@
 from ledger.service.routes import reply_to
 from ledger.store import schema
 from ledger.store.writer import Writer
-from statemachine import commands, decide, events
+from statemachine import decide
+from statemachine.model import commands, events
 
 
 def test_a_fault_in_one_command_spares_the_others_in_its_transaction(desk, monkeypatch):

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from transitions import Machine
 
-from statemachine.values import CallState, CollectionState, ProposalState
+from statemachine.model.values import CallState, CollectionState, ProposalState
 
 S = TypeVar("S", bound=Enum)
 

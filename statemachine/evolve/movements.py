@@ -5,13 +5,13 @@ from typing import TypedDict, Unpack
 
 from msgspec.structs import replace
 
-from statemachine import events as e
-from statemachine.bank_values import BankLine, Basis, Booking
-from statemachine.commands import Command, WithdrawMargin, WithdrawSurplus
-from statemachine.refusals import Refusal
+from statemachine.model import events as e
+from statemachine.model.bank_values import BankLine, Basis, Booking
+from statemachine.model.commands import Command, WithdrawMargin, WithdrawSurplus
+from statemachine.model.refusals import Refusal
+from statemachine.model.values import Account, Call, CallState, Movement, MovementKind
 from statemachine.state import State
 from statemachine.state.calls import Margin
-from statemachine.values import Account, Call, CallState, Movement, MovementKind
 
 _CASH, _BARRED, _RELEASED = Account.CASH, Account.BARRED_MARGIN, Account.RELEASED_MARGIN
 

@@ -6,7 +6,7 @@ latest edition, and asks here wherever an earlier one did less.
 
 from typing import NamedTuple
 
-from statemachine.policy import Policy
+from statemachine.model.policy import Policy
 
 
 class Edition(NamedTuple):

@@ -4,8 +4,8 @@ from datetime import date, datetime
 from enum import IntEnum
 from typing import Annotated
 
-from statemachine.fields import Cents, Day, Value, in_calendar, items, text
-from statemachine.values import Account
+from statemachine.basics.fields import Cents, Day, Value, in_calendar, items, text
+from statemachine.model.values import Account
 
 
 class Direction(IntEnum):

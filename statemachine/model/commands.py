@@ -6,9 +6,8 @@ from typing import Annotated
 
 from msgspec.structs import asdict, replace
 
-from statemachine.bank_values import Direction, StatementLine
-from statemachine.calendar import Calendar
-from statemachine.fields import (
+from statemachine.basics.calendar import Calendar
+from statemachine.basics.fields import (
     MAX_LINES,
     MAX_MEMBERS,
     MAX_POSITIONS,
@@ -34,10 +33,18 @@ from statemachine.fields import (
     items,
     require_distinct,
 )
-from statemachine.money import MAX_CENTS, dollars
-from statemachine.policy import Policy
-from statemachine.values import Account, Draw, OpeningBalance, ProposalState, Role, SecurityPosition
-from statemachine.zone import Zone
+from statemachine.basics.money import MAX_CENTS, dollars
+from statemachine.basics.zone import Zone
+from statemachine.model.bank_values import Direction, StatementLine
+from statemachine.model.policy import Policy
+from statemachine.model.values import (
+    Account,
+    Draw,
+    OpeningBalance,
+    ProposalState,
+    Role,
+    SecurityPosition,
+)
 
 
 def _payable(account: Account) -> Account:

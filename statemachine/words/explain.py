@@ -4,13 +4,13 @@ from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import TypeVar
 
-from statemachine import events as e
-from statemachine.advice.effects import describe_events, describe_line
-from statemachine.calendar import chicago_time
-from statemachine.fields import Value
-from statemachine.money import WHOLE_BPS, dollars, percent, rate_of
-from statemachine.refusals import Refusal
-from statemachine.values import ProposalState, Sizing
+from statemachine.basics.calendar import chicago_time
+from statemachine.basics.fields import Value
+from statemachine.basics.money import WHOLE_BPS, dollars, percent, rate_of
+from statemachine.model import events as e
+from statemachine.model.refusals import Refusal
+from statemachine.model.values import ProposalState, Sizing
+from statemachine.words.effects import describe_events, describe_line
 
 E = TypeVar("E", bound=e.Event)
 

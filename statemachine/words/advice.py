@@ -2,12 +2,10 @@
 
 from datetime import datetime
 
-from statemachine import commands as c
-from statemachine.advice.effects import describe_effects, projected_increase_cents
-from statemachine.advice.summaries import summarize
-from statemachine.advice.warnings import warnings_at_the_start, warnings_for
+from statemachine.basics.fields import Value
 from statemachine.decide import Decision, decide, next_deadline_time
-from statemachine.events import (
+from statemachine.model import commands as c
+from statemachine.model.events import (
     ContributionRecorded,
     IncreaseTested,
     LineMatched,
@@ -15,9 +13,11 @@ from statemachine.events import (
     ProposalChanged,
     StressReportRecorded,
 )
-from statemachine.fields import Value
 from statemachine.rules.monitoring import draws_to_assess
 from statemachine.state import State
+from statemachine.words.effects import describe_effects, projected_increase_cents
+from statemachine.words.summaries import summarize
+from statemachine.words.warnings import warnings_at_the_start, warnings_for
 
 _OF_EACH_LINE = LineMatched | LineSuspended | ContributionRecorded
 _ANY_APPROVER = "(approver)"  # no principal has this name, so none has proposed anything

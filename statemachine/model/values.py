@@ -3,8 +3,8 @@
 from datetime import date, datetime
 from enum import IntEnum
 
-from statemachine.fields import Cents, Code, Id, SignedCents, Value
-from statemachine.policy import Policy
+from statemachine.basics.fields import Cents, Code, Id, SignedCents, Value
+from statemachine.model.policy import Policy
 
 
 class CallState(IntEnum):

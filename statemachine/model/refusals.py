@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from statemachine.fields import Value
+from statemachine.basics.fields import Value
 
 
 class Reason(Enum):

@@ -1,16 +1,10 @@
-"""Notices: issuing them, and putting them into words."""
+"""A notice in words, with the reference that a member should quote when it pays."""
 
-from datetime import datetime
-
-from statemachine import references
-from statemachine.calendar import chicago_time
-from statemachine.events import NoticeIssued
-from statemachine.money import dollars
-from statemachine.state import State
+from statemachine.basics.calendar import chicago_time
+from statemachine.basics.money import dollars
+from statemachine.model import references
+from statemachine.model.values import Account, Notice, NoticeKind, Recipient
 from statemachine.state.calls import member_of
-from statemachine.values import Account, Notice, NoticeKind, Recipient
-
-COMMITTEE = Recipient.RISK_COMMITTEE
 
 _WORDING = {
     NoticeKind.MARGIN_CALL: "Margin call {subject} for {amount} is due at {due}.",
@@ -81,24 +75,6 @@ _OF_AN_ACCOUNT = {
     NoticeKind.FAMILY_ISSUED_SHORTFALL: Account.FAMILY_ISSUED,
     NoticeKind.FAMILY_ISSUED_OVERDUE: Account.FAMILY_ISSUED,
 }
-
-
-def notify(
-    state: State,
-    to: Recipient | str,
-    kind: NoticeKind,
-    subject: str,
-    amount_cents: int = 0,
-    due_time: datetime | None = None,
-) -> NoticeIssued:
-    """`to` is a member's id, the Risk Committee or the regulators."""
-    recipient, member_id = (Recipient.MEMBER, to) if isinstance(to, str) else (to, "")
-    number, position = state.head.notice_count + 1, state.stamp.position
-    return NoticeIssued(
-        Notice(
-            number, state.now, position, kind, recipient, member_id, subject, amount_cents, due_time
-        )
-    )
 
 
 def wording(notice: Notice) -> str:

@@ -5,12 +5,12 @@ from typing import assert_never
 
 from msgspec.structs import asdict
 
-from statemachine import commands as c
-from statemachine.advice.effects import account_name, describe_line, some_of
-from statemachine.calendar import chicago_time
-from statemachine.money import dollars
-from statemachine.policy import key_of, show_figure
+from statemachine.basics.calendar import chicago_time
+from statemachine.basics.money import dollars
+from statemachine.model import commands as c
+from statemachine.model.policy import key_of, show_figure
 from statemachine.state import State
+from statemachine.words.effects import account_name, describe_line, some_of
 
 
 def summarize(state: State, override: c.Override) -> str:

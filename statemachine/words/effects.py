@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from statemachine import events as e
-from statemachine.bank_values import BankLine, Basis, Booking, Direction
-from statemachine.calendar import chicago_time
-from statemachine.money import dollars, percent
+from statemachine.basics.calendar import chicago_time
+from statemachine.basics.money import dollars, percent
+from statemachine.model import events as e
+from statemachine.model.bank_values import BankLine, Basis, Booking, Direction
+from statemachine.model.values import Account, Collection
 from statemachine.rules.increase import increase_for
 from statemachine.state import State
-from statemachine.values import Account, Collection
 
 _MOST_LISTED = 50
 _ACCOUNTS = {

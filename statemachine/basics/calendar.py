@@ -6,13 +6,13 @@ read and type. A rule asks the ledger's own `Calendar`.
 
 from datetime import UTC, date, datetime, timedelta
 from functools import cache, lru_cache
+from typing import Protocol
 
 import pendulum
 from msgspec.structs import replace
 
-from statemachine.fields import FIRST_YEAR, LAST_YEAR, Value
-from statemachine.policy import Policy
-from statemachine.zone import Zone, changes_of, instant_of, local_date
+from statemachine.basics.fields import FIRST_YEAR, LAST_YEAR, Value
+from statemachine.basics.zone import Zone, changes_of, instant_of, local_date
 
 CHICAGO = pendulum.timezone("America/Chicago")
 TICK = timedelta(microseconds=1)
@@ -50,6 +50,16 @@ def add_months(month: str, count: int) -> str:
     return f"{year:04}-{index + 1:02}"
 
 
+class DeadlinePolicy(Protocol):
+    """The part of the policy that says when things fall due."""
+
+    @property
+    def due_hour(self) -> int: ...
+
+    @property
+    def deadlines_count_business_days(self) -> bool: ...
+
+
 class Calendar(Value):
     exchange_closures: frozenset[date] = frozenset()
     bank_closures: frozenset[date] = frozenset()
@@ -79,12 +89,12 @@ class Calendar(Value):
     def is_business_day(self, day: date) -> bool:
         return day.weekday() < 5 and day not in self.exchange_closures
 
-    def counts_for_deadlines(self, day: date, policy: Policy) -> bool:
+    def counts_for_deadlines(self, day: date, policy: DeadlinePolicy) -> bool:
         """Whether it is a settlement day, or a business day if the policy counts those."""
         banks_open = policy.deadlines_count_business_days or day not in self.bank_closures
         return banks_open and self.is_business_day(day)
 
-    def deadline(self, now: datetime, days: int, policy: Policy) -> datetime:
+    def deadline(self, now: datetime, days: int, policy: DeadlinePolicy) -> datetime:
         """The due hour, that many settlement days after today."""
         day = self.date_of(now)
         while days:

@@ -12,7 +12,7 @@ from typing import Annotated, ClassVar, TypeVar, dataclass_transform
 
 import msgspec
 
-from statemachine.money import MAX_CENTS, dollars
+from statemachine.basics.money import MAX_CENTS, dollars
 
 FIRST_YEAR, LAST_YEAR = 1999, 2099  # what the holiday calendars cover
 MAX_MEMBERS = 10_000

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from datetime import datetime
 from itertools import islice
 
-from statemachine import commands as c
-from statemachine.money import dollars
-from statemachine.reconciliation import reconcile
-from statemachine.refusals import RefusedError
+from statemachine.basics.money import dollars
+from statemachine.model import commands as c
+from statemachine.model.refusals import RefusedError
+from statemachine.model.values import Account, Role
 from statemachine.rules import sizing
+from statemachine.rules.bank.reconciliation import reconcile
 from statemachine.state import State
-from statemachine.values import Account, Role
 
 _MOST = 20
 _SEVERAL = 3  # times

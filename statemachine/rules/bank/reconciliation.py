@@ -6,8 +6,8 @@ from datetime import date
 from enum import IntEnum
 from typing import NamedTuple
 
-from statemachine.bank_values import Booking, Direction, place_of
-from statemachine.fields import Value
+from statemachine.basics.fields import Value
+from statemachine.model.bank_values import Booking, Direction, place_of
 from statemachine.state import State
 
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from statemachine.advice.effects import account_name, describe_line
-from statemachine.bank_values import BankLine, Booking, Direction, place_of
-from statemachine.fields import Value
-from statemachine.money import dollars
+from statemachine.basics.fields import Value
+from statemachine.basics.money import dollars
+from statemachine.model.bank_values import BankLine, Booking, Direction, place_of
+from statemachine.model.values import Account, Call
 from statemachine.rules.bank.naming import Names, is_open, payee_of
 from statemachine.state import State
-from statemachine.values import Account, Call
+from statemachine.words.effects import account_name, describe_line
 
 _MOST = 5
 _SHORTEST_NAME = 3

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from datetime import date, datetime
 
-from statemachine.bank_values import BankAccount, BankLine, Basis, Booking
-from statemachine.calendar import Calendar
-from statemachine.commands import Proposal
-from statemachine.fields import Value
-from statemachine.policy import Policy
-from statemachine.values import (
+from statemachine.basics.calendar import Calendar
+from statemachine.basics.fields import Value
+from statemachine.basics.zone import Zone
+from statemachine.model.bank_values import BankAccount, BankLine, Basis, Booking
+from statemachine.model.commands import Proposal
+from statemachine.model.policy import Policy
+from statemachine.model.values import (
     Account,
     Call,
     ChargeLine,
@@ -25,7 +26,6 @@ from statemachine.values import (
     StressDay,
     Target,
 )
-from statemachine.zone import Zone
 
 
 class Event(Value):

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from functools import partial
 
-from statemachine import references
-from statemachine.commands import WithdrawMargin, WithdrawSurplus
-from statemachine.events import Events
-from statemachine.fields import Value
-from statemachine.money import dollars
-from statemachine.refusals import RefusedError
+from statemachine.basics.fields import Value
+from statemachine.basics.money import dollars
+from statemachine.model import references
+from statemachine.model.commands import WithdrawMargin, WithdrawSurplus
+from statemachine.model.events import Events
+from statemachine.model.refusals import RefusedError
+from statemachine.model.values import Account
 from statemachine.rules import accounts, calls
 from statemachine.state import State
-from statemachine.values import Account
 
 _Step = tuple[str, int, datetime | None, bool]  # for what, the balance to reach, by when, overdue
 

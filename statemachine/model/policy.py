@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from statemachine.fields import Cents, InvalidFieldError, Value, between
-from statemachine.money import WHOLE_BPS, dollars, percent
+from statemachine.basics.fields import Cents, InvalidFieldError, Value, between
+from statemachine.basics.money import WHOLE_BPS, dollars, percent
 
 LATEST_EDITION = 2
 

@@ -14,8 +14,8 @@ from itertools import accumulate
 from stdnum import iso11649
 from stdnum.iso7064 import mod_97_10
 
-from statemachine.fields import MAX_ID, MAX_MEMBERS
-from statemachine.values import Account
+from statemachine.basics.fields import MAX_ID, MAX_MEMBERS
+from statemachine.model.values import Account
 
 _LETTERS = {Account.CLEARING_FUND: "F", Account.FAMILY_ISSUED: "S"}
 _ACCOUNTS = {letter: account for account, letter in _LETTERS.items()}

@@ -7,7 +7,7 @@ from functools import cache
 from operator import attrgetter
 from typing import Annotated
 
-from statemachine.fields import FIRST_YEAR, LAST_YEAR, Value, between
+from statemachine.basics.fields import FIRST_YEAR, LAST_YEAR, Value, between
 
 _HOUR, _DAY = 3_600, 86_400
 _FURTHEST = 14 * _HOUR

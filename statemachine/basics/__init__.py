@@ -1,0 +1,1 @@
+"""What the rules are built from: money, dates, checked fields and undo."""

@@ -1,0 +1,1 @@
+"""The things that the rules speak of: commands, events and values."""
