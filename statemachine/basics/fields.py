@@ -160,6 +160,7 @@ AccountNumber = Annotated[str, account_number]
 PrincipalName = Annotated[str, principal_name]
 Month = Annotated[str, month]
 TokenHash = Annotated[bytes, token_hash]
+Date = date  # for a field named `date`, which hides the type from Python 3.14 on
 Day = Annotated[date, in_calendar]
 Cents = Annotated[int, between(0, MAX_CENTS, dollars)]
 PositiveCents = Annotated[int, between(1, MAX_CENTS, dollars)]

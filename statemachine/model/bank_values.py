@@ -4,7 +4,7 @@ from datetime import date, datetime
 from enum import IntEnum
 from typing import Annotated
 
-from statemachine.basics.fields import Cents, Day, Value, in_calendar, items, text
+from statemachine.basics.fields import Cents, Date, Day, Value, in_calendar, items, text
 from statemachine.model.values import Account
 
 
@@ -75,7 +75,7 @@ class Booking(Value):
     account: Account
     amount_cents: int
     reference: str
-    date: date
+    date: Date
     is_break: bool = False
 
     @property

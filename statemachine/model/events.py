@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, datetime
 
 from statemachine.basics.calendar import Calendar
-from statemachine.basics.fields import Value
+from statemachine.basics.fields import Date, Value
 from statemachine.basics.zone import Zone
 from statemachine.model.bank_values import BankAccount, BankLine, Basis, Booking
 from statemachine.model.commands import Proposal
@@ -64,12 +64,12 @@ class PolicyChanged(Event):
 
 
 class ClosureAdded(Event):
-    date: date
+    date: Date
     banks_only: bool
 
 
 class ClosureRemoved(Event):
-    date: date
+    date: Date
     banks_only: bool
 
 

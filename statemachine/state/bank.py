@@ -2,14 +2,14 @@
 
 from datetime import date
 
-from statemachine.basics.fields import Value
+from statemachine.basics.fields import Date, Value
 from statemachine.basics.undo import Table
 from statemachine.model.bank_values import BankAccount, BankLine, Booking, Direction
 from statemachine.state.payments import PaymentKey, PaymentState
 
 
 class HouseMoney(Value):
-    date: date
+    date: Date
     amount_cents: int
     line_id: str
 

@@ -6,7 +6,7 @@ from datetime import date
 from enum import IntEnum
 from typing import NamedTuple
 
-from statemachine.basics.fields import Value
+from statemachine.basics.fields import Date, Value
 from statemachine.model.bank_values import Booking, Direction, place_of
 from statemachine.state import State
 
@@ -22,7 +22,7 @@ class ReconcilingKind(IntEnum):
 class ReconcilingItem(Value):
     kind: ReconcilingKind
     amount_cents: int
-    date: date
+    date: Date
     entry_position: int
     is_break: bool = False
     line_id: str = ""
