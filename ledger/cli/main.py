@@ -120,7 +120,7 @@ def build(arguments: list[str]) -> typer.Typer:
         for name, (_, summary) in VERBS.items():
             app.command(name, short_help=summary)(lambda: None)
         return app
-    target = resolve_name(f"ledger.cli.{VERBS[verb][0]}")
+    target = resolve_name(f"ledger.cli.verbs.{VERBS[verb][0]}")
     if isinstance(target, typer.Typer):
         for inner in target.registered_commands:
             inner.cls = Verb
@@ -132,7 +132,7 @@ def build(arguments: list[str]) -> typer.Typer:
 
 def _run(arguments: list[str]) -> None:
     if arguments[:1] == ["__complete"]:
-        from ledger.cli.completion import candidates
+        from ledger.cli.verbs.completion import candidates
 
         sys.stdout.writelines(f"{word}\n" for word in candidates(arguments[1:] or [""]))
         sys.exit(0)

@@ -17,8 +17,8 @@ import typer
 
 from ledger import api as pb
 from ledger.audit.export import export
-from ledger.cli import display, reconciling
-from ledger.cli.proofs import verify
+from ledger.cli.shared import display, reconciling
+from ledger.cli.verbs.proofs import verify
 from ledger.client import Client
 from ledger.imports.typed_values import parse_instant
 from ledger.reports import reconciliation

@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli import display, options, reconciling
 from ledger.cli.main import NEEDS_ATTENTION
-from ledger.cli.session import Session, print_json, reads
+from ledger.cli.shared import display, options, reconciling
+from ledger.cli.shared.session import Session, print_json, reads
 from ledger.reports.labels import to_json, when
 from ledger.reports.reconciliation import has_fault
 from ledger.reports.tables import table

@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli import display, options
-from ledger.cli.listing import announce, save, show_list, show_stream, unknown_group
-from ledger.cli.session import Session, print_json, reads
+from ledger.cli.shared import display, options
+from ledger.cli.shared.listing import announce, save, show_list, show_stream, unknown_group
+from ledger.cli.shared.session import Session, print_json, reads
 from ledger.reports import spreadsheets, statements
 from ledger.reports.labels import instant, outcome, when
 from ledger.reports.lists import Sheet, sheet_of

@@ -14,9 +14,9 @@ import typer
 from google.protobuf.message import Message
 
 from ledger import api as pb
-from ledger.cli import options
 from ledger.cli.main import REFUSED
-from ledger.cli.same_ledger import is_same_ledger
+from ledger.cli.shared import options
+from ledger.cli.shared.same_ledger import is_same_ledger
 from ledger.client import Client
 from ledger.reports.labels import to_json, when
 from ledger.reports.tables import one_line

@@ -12,7 +12,7 @@ from typing import IO, TypeVar
 from google.protobuf.message import Message
 
 from ledger import api as pb
-from ledger.cli.session import Session, print_json, print_warnings
+from ledger.cli.shared.session import Session, print_json, print_warnings
 from ledger.reports import spreadsheets
 from ledger.reports.labels import counted, to_json
 from ledger.reports.lists import Sheet

@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo, available_timezones
 import typer
 
 from ledger import api as pb
-from ledger.cli import display, options
-from ledger.cli.bank_import import import_bank
-from ledger.cli.import_review import Review, member_changes, show_largest_draws, show_members
-from ledger.cli.session import Session, loads, print_json
+from ledger.cli.shared import display, options
+from ledger.cli.shared.bank_import import import_bank
+from ledger.cli.shared.import_review import Review, member_changes, show_largest_draws, show_members
+from ledger.cli.shared.session import Session, loads, print_json
 from ledger.imports import inputs, new_rows
 from ledger.imports.columns import Hints
 from ledger.imports.loading import load

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from google.protobuf.message import Message
 
-from ledger.cli.session import Session, print_warnings, warnings_of
+from ledger.cli.shared.session import Session, print_warnings, warnings_of
 from ledger.imports.sheets import Problems
 from ledger.reports.tables import one_line, table
 from ledger.wire.errors import SetupError

@@ -7,9 +7,9 @@ import typer
 
 from ledger.bank.reading import read_statements
 from ledger.bank.statements import Statement, written
-from ledger.cli import options
-from ledger.cli.display import flag
-from ledger.cli.session import print_json
+from ledger.cli.shared import options
+from ledger.cli.shared.display import flag
+from ledger.cli.shared.session import print_json
 from ledger.reports.labels import counted
 from ledger.reports.tables import one_line, table
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ledger.cli import options
+from ledger.cli.shared import options
 from ledger.imports.policies import read_policy
 from ledger.wire.addresses import DEFAULT_ADDRESS, DEFAULT_CONSOLE_ADDRESS, Listener
 from ledger.wire.data_folder import DataFolder
@@ -94,7 +94,7 @@ def console(
     client_cert: options.ClientCert = None,
     client_key: options.ClientKey = None,
 ) -> None:
-    from ledger.cli.session import Session
+    from ledger.cli.shared.session import Session
     from ledger.console.proxy import PublicUrl
     from ledger.console.server import serve
 

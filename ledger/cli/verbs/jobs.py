@@ -14,8 +14,8 @@ from typing import Annotated
 
 import typer
 
-from ledger.cli import options
 from ledger.cli.main import FAULT_FOUND, NEEDS_ATTENTION, main
+from ledger.cli.shared import options
 
 _TOKEN = "MARGIN_LEDGER_TOKEN"
 _INTERRUPTED = 128 + signal.SIGINT

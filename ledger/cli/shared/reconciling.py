@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli import display, listing, options
 from ledger.cli.main import NEEDS_ATTENTION
-from ledger.cli.session import Session, print_json, reads
+from ledger.cli.shared import display, listing, options
+from ledger.cli.shared.session import Session, print_json, reads
 from ledger.reports import reconciliation
 from ledger.reports.labels import counted, label, to_json
 from ledger.reports.tables import one_line, table

@@ -11,9 +11,9 @@ import typer
 from ledger.audit.backups import Rebuild
 from ledger.audit.checkpoints import Checkpoint
 from ledger.audit.faults import Faults
-from ledger.cli import display, options
-from ledger.cli.proofs import Since, conclude, faults_json, print_faults, read_since
-from ledger.cli.session import print_json
+from ledger.cli.shared import display, options
+from ledger.cli.shared.session import print_json
+from ledger.cli.verbs.proofs import Since, conclude, faults_json, print_faults, read_since
 from ledger.service.high_water import HighWaterMark
 from ledger.store import upgrades
 from ledger.store.database import Database

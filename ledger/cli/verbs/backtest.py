@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from ledger.backtest import simulation
-from ledger.cli import options
-from ledger.cli.import_review import refuse_warnings
-from ledger.cli.imports import (
+from ledger.cli.shared import options
+from ledger.cli.shared.import_review import refuse_warnings
+from ledger.cli.shared.session import print_json, print_warnings
+from ledger.cli.verbs.imports import (
     DecimalMark,
     NumericIds,
     Order,
@@ -18,7 +19,6 @@ from ledger.cli.imports import (
     Units,
     note_ignored,
 )
-from ledger.cli.session import print_json, print_warnings
 from ledger.imports.columns import Hints
 from ledger.imports.inputs import read_members, read_stress
 from ledger.imports.policies import read_policy

@@ -20,9 +20,9 @@ from ledger.audit.faults import Faults
 from ledger.audit.receipts import check_receipt, read_receipt
 from ledger.audit.replay import Replay
 from ledger.audit.timing import describe_recoveries
-from ledger.cli import display, options
 from ledger.cli.main import FAULT_FOUND
-from ledger.cli.session import Session, print_json, reads
+from ledger.cli.shared import display, options
+from ledger.cli.shared.session import Session, print_json, reads
 from ledger.reports.labels import to_json
 from ledger.store import upgrades
 from ledger.store.database import Database

@@ -12,10 +12,10 @@ from ledger import api as pb
 from ledger.bank.reading import read_statements
 from ledger.bank.requests import Loadable, to_requests
 from ledger.bank.statements import Statement
-from ledger.cli import display
-from ledger.cli.import_review import refuse_warnings
 from ledger.cli.main import BAD_USAGE, REFUSED
-from ledger.cli.session import Session, print_json, warnings_of
+from ledger.cli.shared import display
+from ledger.cli.shared.import_review import refuse_warnings
+from ledger.cli.shared.session import Session, print_json, warnings_of
 from ledger.client import Client
 from ledger.reports.labels import to_json
 from ledger.reports.tables import one_line

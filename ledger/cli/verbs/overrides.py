@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli import committee, options, risk, treasury
 from ledger.cli.main import group
-from ledger.cli.options import Reason
-from ledger.cli.session import Session, writes
+from ledger.cli.shared import options
+from ledger.cli.shared.options import Reason
+from ledger.cli.shared.session import Session, writes
+from ledger.cli.verbs import committee, risk, treasury
 from ledger.imports.policies import read_changes
 
 Part = Annotated[

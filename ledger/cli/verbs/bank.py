@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli import bank_files, display, options, overrides, reconciling, treasury
-from ledger.cli.listing import show_list
 from ledger.cli.main import group
-from ledger.cli.session import Session, reads, writes
+from ledger.cli.shared import bank_files, display, options, reconciling
+from ledger.cli.shared.listing import show_list
+from ledger.cli.shared.session import Session, reads, writes
+from ledger.cli.verbs import overrides, treasury
 from ledger.reports.labels import counted, label
 from ledger.reports.lists import sheet_of
 from ledger.reports.tables import one_line

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli import display, options
-from ledger.cli.listing import show_list
 from ledger.cli.main import group
-from ledger.cli.session import Session, print_json, reads, writes
+from ledger.cli.shared import display, options
+from ledger.cli.shared.listing import show_list
+from ledger.cli.shared.session import Session, print_json, reads, writes
 from ledger.imports.typed_values import parse_instant
 from ledger.reports.labels import to_json, when
 from ledger.reports.lists import sheet_of

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli import options
-from ledger.cli.listing import show_list
-from ledger.cli.session import Session, reads
+from ledger.cli.shared import options
+from ledger.cli.shared.listing import show_list
+from ledger.cli.shared.session import Session, reads
 from ledger.reports.labels import instant, when
 from ledger.reports.lists import Sheet
 from ledger.reports.spreadsheets import Row, Value

@@ -1,0 +1,1 @@
+"""What verbs have in common: options, the session with a server, and what they print."""
