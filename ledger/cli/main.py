@@ -35,7 +35,7 @@ VERBS = {
     "hold": ("treasury:hold", "Stop a member's withdrawals, until an override lifts the hold."),
     "notices": ("treasury:notices", "List or watch notices."),
     "bank": ("bank:bank", "Register accounts, read statements, clear suspense and reconcile."),
-    "member": ("risk:member", "Add, update and list members, and show who changed them."),
+    "member": ("members:member", "Add, update and list members, and show who changed them."),
     "fund": ("risk:fund", "Open, size, preview and show the clearing fund."),
     "report": ("risk:report", "Submit a day's stress report."),
     "collections": ("risk:collections", "List collections, or show who still owes in one."),
@@ -45,7 +45,7 @@ VERBS = {
     ),
     "backtest": ("backtest:backtest", "Run a stress history through the rules, with no server."),
     "override": ("overrides:override", "Propose, approve and reject overrides."),
-    "review": ("committee:review", "Record that an increase is sufficient."),
+    "review": ("risk:review", "Record that an increase is sufficient."),
     "history": ("auditing:history", "Show each change to members' calls and balances."),
     "explain": ("auditing:explain", "Show the rule and the arithmetic behind a decision."),
     "barred": (
@@ -132,7 +132,7 @@ def build(arguments: list[str]) -> typer.Typer:
 
 def _run(arguments: list[str]) -> None:
     if arguments[:1] == ["__complete"]:
-        from ledger.cli.verbs.completion import candidates
+        from ledger.cli.completion import candidates
 
         sys.stdout.writelines(f"{word}\n" for word in candidates(arguments[1:] or [""]))
         sys.exit(0)

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from ledger.bank.reading import read_statements
-from ledger.cli.shared.bank_files import read
+from ledger.cli.verbs.bank import read
 from ledger.imports import text
 from ledger.wire.errors import SetupError
 from tests.support.statements import ACCOUNT, Wire, bai2, camt, mt940

@@ -3,7 +3,7 @@
 import pytest
 
 from ledger import api as pb
-from ledger.cli.verbs.committee import show_proposals
+from ledger.cli.shared.proposals import show_proposals
 from tests.cli.house import House
 from tests.support.server import run
 from tests.support.stories import collect, size_december

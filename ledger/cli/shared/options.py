@@ -81,6 +81,19 @@ def pairs(texts: list[str] | None) -> list[tuple[str, int]]:
     return [parser(pair)(text) for text in texts or []]
 
 
+def account(family_issued: bool) -> pb.Account.ValueType:
+    return pb.ACCOUNT_FAMILY_ISSUED if family_issued else pb.ACCOUNT_CLEARING_FUND
+
+
+def opening_balances(texts: list[str] | None) -> list[pb.OpeningBalance]:
+    return [pb.OpeningBalance(member_id=m, amount_cents=c) for m, c in pairs(texts)]
+
+
+def stress_report(day: str, draws: list[str] | None, cents: int) -> pb.SubmitStressReportRequest:
+    lines = [pb.Draw(party_id=party, amount_cents=draw) for party, draw in pairs(draws)]
+    return pb.SubmitStressReportRequest(business_date=day, draws=lines, minor_systemic_cents=cents)
+
+
 Amount = Annotated[
     int,
     typer.Argument(
@@ -102,10 +115,24 @@ AsOf = Annotated[
     ),
 ]
 Date = Annotated[str, argument("DATE", "YYYY-MM-DD.")]
+Month = Annotated[str, argument("MONTH", "YYYY-MM.")]
+Draws = Annotated[list[str] | None, argument("PARTY=AMOUNT", "Each draw, like ABC=6.4bn.")]
+MinorSystemic = Annotated[int, dollars_option("The minor systemic draw.")]
 BankAccount = Annotated[str, argument("ACCOUNT", "As the bank's statements write it.")]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It goes in the ledger.")]
+Note = Annotated[str, typer.Option(metavar="TEXT", help="It goes in the ledger.")]
 BanksOnly = Annotated[
     bool, typer.Option("--banks-only", help="A closure of the Federal Reserve, and not the NYSE.")
+]
+FamilyIssued = Annotated[
+    bool, typer.Option("--family-issued", help="That account, and not the clearing fund.")
+]
+Part = Annotated[
+    str,
+    typer.Option(
+        metavar="ID",
+        help="For a payment that a statement booked, the line. If carried over, the call.",
+    ),
 ]
 Member = Annotated[str, typer.Option("--member", metavar="ID", help="Only this member.")]
 Group = Annotated[str, typer.Option("--group", metavar="ID", help="Only this group.")]

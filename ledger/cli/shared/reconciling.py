@@ -1,44 +1,13 @@
 """The reconciliation, in full and in brief."""
 
-from typing import Annotated
-
-import typer
-
 from ledger import api as pb
-from ledger.cli.main import NEEDS_ATTENTION
-from ledger.cli.shared import display, listing, options
-from ledger.cli.shared.session import Session, print_json, reads
+from ledger.cli.shared import display
 from ledger.reports import reconciliation
-from ledger.reports.labels import counted, label, to_json
+from ledger.reports.labels import counted, label
 from ledger.reports.tables import one_line, table
 from statemachine.basics.money import dollars
 
 _NO_STATEMENT = "There is no final statement yet, so nothing is proved."
-_CHECK = "Exit with 5 on a break, on anything unexplained, or if there is no final statement."
-
-
-@reads
-def reconcile(
-    session: Session,
-    as_of: options.AsOf = None,
-    out: options.Out = None,
-    check: Annotated[bool, typer.Option("--check", help=_CHECK)] = False,
-) -> None:
-    """Prove that the ledger's cash is in the bank, and list every item between the two."""
-    found = reconciliation.fetch(session.client, as_of)
-    figures = found.figures
-    if out:
-        listing.save(reconciliation.report(session.client, found), out)
-    if session.as_json:
-        rest = {"entry_position": str(found.entry_position), **({"out": str(out)} if out else {})}
-        print_json(to_json(figures) | rest | {"items": list(map(to_json, found.items))})
-    elif out:
-        print(f"Wrote {out}. {_verdict(figures)}")
-    else:
-        session.identify_ledger()
-        show(found)
-    if check and (reconciliation.has_fault(figures) or not figures.has_final_statement):
-        raise typer.Exit(NEEDS_ATTENTION)
 
 
 def show(found: reconciliation.Reconciled) -> None:
@@ -70,11 +39,11 @@ def show(found: reconciliation.Reconciled) -> None:
             for item in found.items
         ),
     )
-    print(("\n" if found.items else "") + _verdict(figures))
+    print(("\n" if found.items else "") + verdict(figures))
 
 
 def show_in_brief(figures: pb.Reconciliation) -> None:
-    print(f"Bank: {_verdict(figures)}")
+    print(f"Bank: {verdict(figures)}")
     if figures.suspense_count:
         lines = counted(figures.suspense_count, "line")
         print(f"In suspense: {lines}, which `margin-ledger bank suspense` lists")
@@ -82,7 +51,7 @@ def show_in_brief(figures: pb.Reconciliation) -> None:
         print(f"STALE, with no recent statement: {one_line(', '.join(figures.stale_account_ids))}")
 
 
-def _verdict(figures: pb.Reconciliation) -> str:
+def verdict(figures: pb.Reconciliation) -> str:
     if not figures.has_final_statement:
         return _NO_STATEMENT
     if not reconciliation.has_fault(figures):

@@ -8,9 +8,7 @@ import typer
 
 from ledger.backtest import simulation
 from ledger.cli.shared import options
-from ledger.cli.shared.import_review import refuse_warnings
-from ledger.cli.shared.session import print_json, print_warnings
-from ledger.cli.verbs.imports import (
+from ledger.cli.shared.file_options import (
     DecimalMark,
     NumericIds,
     Order,
@@ -19,6 +17,8 @@ from ledger.cli.verbs.imports import (
     Units,
     note_ignored,
 )
+from ledger.cli.shared.import_review import refuse_warnings
+from ledger.cli.shared.session import print_json, print_warnings
 from ledger.imports.columns import Hints
 from ledger.imports.inputs import read_members, read_stress
 from ledger.imports.policies import read_policy

@@ -1,26 +1,33 @@
-"""The house's bank accounts, and working through what does not match them."""
+"""The house's bank accounts: their files, the reconciliation, and what does not match."""
 
 import shlex
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ledger import api as pb
-from ledger.cli.main import group
-from ledger.cli.shared import bank_files, display, options, reconciling
+from ledger.bank.reading import read_statements
+from ledger.bank.statements import Statement, written
+from ledger.cli.main import NEEDS_ATTENTION, group
+from ledger.cli.shared import display, listing, options, reconciling
 from ledger.cli.shared.listing import show_list
-from ledger.cli.shared.session import Session, reads, writes
-from ledger.cli.verbs import overrides, treasury
-from ledger.reports.labels import counted, label
+from ledger.cli.shared.proposals import propose
+from ledger.cli.shared.session import Session, print_json, reads, writes
+from ledger.reports import reconciliation
+from ledger.reports.labels import counted, label, to_json
 from ledger.reports.lists import sheet_of
-from ledger.reports.tables import one_line
+from ledger.reports.tables import one_line, table
 from ledger.wire.errors import SetupError
 from statemachine.basics.money import dollars, parse_dollars
 
+_JSON_FIELDS = (
+    *("account", "currency", "opening_cents", "closing_cents"),
+    *("credits_cents", "debits_cents", "entries"),
+)
+_CHECK = "Exit with 5 on a break, on anything unexplained, or if there is no final statement."
 bank = group()
-bank.command()(bank_files.read)
-bank.command()(reconciling.reconcile)
 
 
 def _above_zero(text: str) -> int:
@@ -32,6 +39,47 @@ def _above_zero(text: str) -> int:
 
 _some = options.parser(_above_zero)
 Line = Annotated[str, options.argument("LINE", "A line in suspense, as in LINE-153-2.")]
+
+
+@bank.command()
+def read(
+    file: Annotated[Path, typer.Argument(help="A camt.052, 053 or 054, BAI2, MT940 or MT942.")],
+    as_json: options.Json = False,
+) -> None:
+    """Check a bank's file against its own totals, and show it. Needs no server."""
+    statements = read_statements(file)
+    if as_json:
+        rows = [{name: getattr(item, name) for name in _JSON_FIELDS} for item in statements]
+        print_json({"statements": rows})
+        return
+    for statement in statements:
+        _show_statement(statement)
+    print(f"{counted(len(statements), 'statement')} read. Nothing was booked.")
+
+
+@bank.command()
+@reads
+def reconcile(
+    session: Session,
+    as_of: options.AsOf = None,
+    out: options.Out = None,
+    check: Annotated[bool, typer.Option("--check", help=_CHECK)] = False,
+) -> None:
+    """Prove that the ledger's cash is in the bank, and list every item between the two."""
+    found = reconciliation.fetch(session.client, as_of)
+    figures = found.figures
+    if out:
+        listing.save(reconciliation.report(session.client, found), out)
+    if session.as_json:
+        rest = {"entry_position": str(found.entry_position), **({"out": str(out)} if out else {})}
+        print_json(to_json(figures) | rest | {"items": list(map(to_json, found.items))})
+    elif out:
+        print(f"Wrote {out}. {reconciling.verdict(figures)}")
+    else:
+        session.identify_ledger()
+        reconciling.show(found)
+    if check and (reconciliation.has_fault(figures) or not figures.has_final_statement):
+        raise typer.Exit(NEEDS_ATTENTION)
 
 
 @bank.command()
@@ -82,7 +130,7 @@ def allocate(
     ] = None,
     call: Annotated[str, typer.Option(metavar="ID", help="The open call to pay.")] = "",
     member: Annotated[str, typer.Option(metavar="ID", help="The member to credit.")] = "",
-    family_issued: treasury.FamilyIssued = False,
+    family_issued: options.FamilyIssued = False,
 ) -> None:
     """Book a credit that is in suspense as a payment."""
     if bool(call) == bool(member) or (call and family_issued):
@@ -92,7 +140,7 @@ def allocate(
         amount_cents=amount or 0,
         call_id=call,
         member_id=member,
-        account=treasury.account(family_issued) if member else pb.ACCOUNT_UNSPECIFIED,
+        account=options.account(family_issued) if member else pb.ACCOUNT_UNSPECIFIED,
     )
     session.write(request, _show_cleared)
 
@@ -104,7 +152,7 @@ def pair(
     line_id: Line,
     line: Annotated[str, typer.Option(metavar="ID", help="An opposite line in suspense.")] = "",
     entry: Annotated[int | None, options.count_option("A payment's or a withdrawal's.")] = None,
-    part: overrides.Part = "",
+    part: options.Part = "",
 ) -> None:
     """Match a line with an opposite one, or with what was already booked."""
     if bool(line) == (entry is not None) or (line and part):
@@ -127,7 +175,35 @@ def write_off(
 ) -> None:
     """Propose to take money as the house's own, such as a fee or interest."""
     action = pb.WriteOff(line_id=line_id, amount_cents=amount or 0)
-    overrides.propose(session, reason, pb.Override(write_off=action))
+    propose(session, reason, pb.Override(write_off=action))
+
+
+def _show_statement(statement: Statement) -> None:
+    def amount(cents: int | None) -> str:
+        return "not given" if cents is None else written(cents, statement.currency)
+
+    kind = "final" if statement.final else "intraday"
+    page = display.flag(not (statement.page.first and statement.page.last), ", one page of several")
+    account = one_line(statement.account)
+    print(f"Account {account}, {statement.currency}, {statement.day}, {kind}{page}")
+    if statement.unbookable:
+        print(f"It is never booked: {statement.unbookable}.")
+    print(
+        f"Opening {amount(statement.opening_cents)}; credits {amount(statement.credits_cents)}; "
+        f"debits {amount(statement.debits_cents)}; closing {amount(statement.closing_cents)}"
+    )
+    width = max((len(amount(line.cents)) for line in statement.lines), default=0)
+    table(
+        ["Date", "Amount".rjust(width), "Reference", "", "Text"],
+        (
+            [
+                *(str(line.day or statement.day), amount(line.cents).rjust(width), line.reference),
+                *(display.flag(line.reversal, "REVERSAL"), " | ".join(filter(None, line.text))),
+            ]
+            for line in statement.lines
+        ),
+    )
+    print()
 
 
 def _show_cleared(reply: pb.AllocateLineResponse | pb.PairLineResponse) -> None:

@@ -1,6 +1,5 @@
 """Load members, stress reports, payments and positions from CSV or Excel, and bank files."""
 
-import sys
 from collections.abc import Callable, Sequence
 from enum import StrEnum
 from functools import partial
@@ -13,6 +12,15 @@ import typer
 from ledger import api as pb
 from ledger.cli.shared import display, options
 from ledger.cli.shared.bank_import import import_bank
+from ledger.cli.shared.file_options import (
+    DecimalMark,
+    NumericIds,
+    Order,
+    Scientific,
+    Strict,
+    Units,
+    note_ignored,
+)
 from ledger.cli.shared.import_review import Review, member_changes, show_largest_draws, show_members
 from ledger.cli.shared.session import Session, loads, print_json
 from ledger.imports import inputs, new_rows
@@ -20,14 +28,13 @@ from ledger.imports.columns import Hints
 from ledger.imports.loading import load
 from ledger.imports.position_reports import PositionReport
 from ledger.reports.labels import label, to_json
-from ledger.reports.tables import one_line, table
+from ledger.reports.tables import table
 from ledger.wire.codec import decode, encode
 from ledger.wire.errors import SetupError
 from statemachine.basics.money import dollars, parse_dollars
 from statemachine.model import commands as c
 from statemachine.model.values import Member
 
-T = TypeVar("T")
 C = TypeVar("C", bound=c.Command | PositionReport)
 Summary = dict[str, object]
 
@@ -41,55 +48,14 @@ class Kind(StrEnum):
     BANK = "bank"
 
 
-class DateOrder(StrEnum):
-    MDY = "mdy"
-    DMY = "dmy"
-    YMD = "ymd"
-
-
-class Units(StrEnum):
-    CENTS = "cents"
-    DOLLARS = "dollars"
-    THOUSANDS = "thousands"
-    MILLIONS = "millions"
-    BILLIONS = "billions"
-
-
 def _signed_dollars(text: str) -> int:
     return -parse_dollars(text[1:]) if text.startswith("-") else parse_dollars(text)
-
-
-def _decimal_mark(text: str) -> str:
-    if not (mark := {"point": ".", ".": ".", "comma": ",", ",": ","}.get(text)):
-        raise ValueError("it is point or comma")
-    return mark
 
 
 def _zone(name: str) -> ZoneInfo:
     if name not in available_timezones():
         raise ValueError(f"{name!r} is not a time zone, like America/Chicago")
     return ZoneInfo(name)
-
-
-DecimalMark = Annotated[
-    str | None,
-    typer.Option(
-        parser=options.parser(_decimal_mark), metavar="point|comma", help="Settles 1,234."
-    ),
-]
-Order = Annotated[DateOrder | None, typer.Option(help="Settles 03/04/2015.")]
-NumericIds = Annotated[
-    bool, typer.Option("--numeric-ids", help="Ids that are numbers have lost no leading zeros.")
-]
-Scientific = Annotated[bool, typer.Option("--scientific", help="6.4e+09 has lost no digits.")]
-Strict = Annotated[bool, typer.Option("--strict", help="Refuse what would draw a warning.")]
-
-
-def note_ignored(file: inputs.Input[T]) -> inputs.Input[T]:
-    if file.ignored_columns:
-        names = one_line(", ".join(file.ignored_columns))[:300]
-        print(f"{file.problems.path}: columns not used: {names}", file=sys.stderr)
-    return file
 
 
 @loads

@@ -12,9 +12,8 @@ from ledger.audit.backups import Rebuild
 from ledger.audit.checkpoints import Checkpoint
 from ledger.audit.faults import Faults
 from ledger.cli.shared import display, options
-from ledger.cli.shared.session import print_json
-from ledger.cli.verbs.proofs import Since, conclude, faults_json, print_faults, read_since
-from ledger.service.high_water import HighWaterMark
+from ledger.cli.shared.databases import forget_longer_log, open_database, say
+from ledger.cli.shared.verdicts import Since, conclude, faults_json, print_faults, read_since
 from ledger.store import upgrades
 from ledger.store.database import Database
 from ledger.store.upgrades import REVISIONS
@@ -66,17 +65,6 @@ def restore(
     forget_longer_log(DataFolder.at(data), done.size)
     message = f"Verified and restored {done.size:,} entries into {target.name}."
     _conclude(rebuild, done, as_json, message)
-
-
-def forget_longer_log(folder: DataFolder, size: int) -> int:
-    served_size = HighWaterMark(folder.high_water).forget()
-    if served_size > size:
-        print(
-            f"Warning: this folder's server had served {served_size:,} entries, and the log now "
-            f"has {size:,}. What the rest booked must be booked again.",
-            file=sys.stderr,
-        )
-    return served_size
 
 
 def migrate(
@@ -134,17 +122,3 @@ def _create(data: Path | None, url: str | None) -> closing[Database]:
     if not url:
         folder.create()
     return closing(Database(url or folder.database_url, writable=True))
-
-
-def open_database(data: Path | None, url: str | None) -> closing[Database]:
-    url = url or DataFolder.at(data).database_url
-    with closing(Database(url, writable=False)) as existing:  # so that a wrong path creates nothing
-        upgrades.check(existing)
-    return closing(Database(url, writable=True))
-
-
-def say(as_json: bool, message: str, **fields: str) -> None:
-    if as_json:
-        print_json(fields)
-    else:
-        print(message)

@@ -1,4 +1,4 @@
-"""A member's fields, before and after a change."""
+"""The members, and their fields before and after a change."""
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli.shared import options
-from ledger.cli.shared.listing import show_list
-from ledger.cli.shared.session import Session, reads
+from ledger.cli.main import group
+from ledger.cli.shared import display, options
+from ledger.cli.shared.listing import show_list, unknown_group
+from ledger.cli.shared.session import Session, reads, writes
 from ledger.reports.labels import instant, when
-from ledger.reports.lists import Sheet
+from ledger.reports.lists import Sheet, sheet_of
 from ledger.reports.spreadsheets import Row, Value
 from ledger.reports.tables import table
 from ledger.wire.codec import stamp
@@ -28,6 +29,9 @@ _CHOICES = ", ".join(_NAMES.values())
 _COLUMNS = ("member_id", "entry_position", "entry_time", "principal", "field", "from", "to")
 
 
+member = group()
+
+
 def _field_named(text: str) -> str:
     for field, name in _NAMES.items():
         if text.lower().replace("_", "-") in (name, field.replace("_", "-")):
@@ -35,6 +39,7 @@ def _field_named(text: str) -> str:
     raise ValueError(f"{text[:40]!r} is not one of: {_CHOICES}")
 
 
+@member.command()
 @reads
 def history(
     session: Session,
@@ -84,7 +89,80 @@ def history(
     show_list(session, "changes", found, show, Sheet(_COLUMNS, rows), limit, out)
 
 
-def present(session: Session, member_id: str) -> pb.Member:
+@member.command("put")
+@writes
+def put_member(
+    session: Session,
+    member_id: options.MemberId,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="Its name.")] = None,
+    group_id: Annotated[str | None, typer.Option("--group", help="'' for none.")] = None,
+    net_capital: Annotated[int | None, options.dollars_option("Caps its margin calls.")] = None,
+    total_risk: Annotated[int | None, options.dollars_option("Weights its shares.")] = None,
+    open_interest: Annotated[int | None, options.count_option("In contracts.")] = None,
+    volume: Annotated[int | None, options.count_option("In contracts.")] = None,
+    credit_rating: Annotated[int | None, typer.Option(min=0, max=7, help="0 for none.")] = None,
+    issuer: Annotated[list[str] | None, typer.Option(help="Each issuer, or '' for none.")] = None,
+    active: Annotated[
+        bool | None, typer.Option("--active/--inactive", help="Whether it takes part in the fund.")
+    ] = None,
+) -> None:
+    """Add or update a member. What is left out keeps its value."""
+    update = pb.MemberUpdate(
+        member_id=member_id,
+        name=name,
+        group_id=group_id,
+        net_capital_cents=net_capital,
+        total_risk_cents=total_risk,
+        open_interest=open_interest,
+        volume=volume,
+        credit_rating=credit_rating,
+        issuer_ids=filter(None, issuer or []),
+        clear_issuer_ids=bool(issuer),
+        active=active,
+    )
+    before = pb.Member() if session.as_json else _present(session, member_id)
+
+    def show(reply: pb.PutMembersResponse) -> None:
+        done = "added" if reply.added_member_ids else "updated"
+        changed = reply.added_member_ids or reply.updated_member_ids
+        print(f"{member_id.upper()} is {done if changed else 'unchanged'}.")
+        if changed:
+            _show_update(before, update)
+
+    session.write(pb.PutMembersRequest(members=[update]), show)
+
+
+@member.command("list")
+@reads
+def list_members(
+    session: Session,
+    group_id: options.Group = "",
+    as_of: options.AsOf = None,
+    limit: options.Limit = None,
+    out: options.Out = None,
+) -> None:
+    """List members."""
+
+    def show(members: Sequence[pb.Member]) -> None:
+        headings = ["Member", "Name", "Group", "Net capital", "Total risk", "Open interest"]
+        table(
+            [*headings, "Volume", "Rating", "Issuers", ""],
+            (
+                [
+                    *(m.member_id, m.name, m.group_id, m.net_capital_cents, m.total_risk_cents),
+                    *(f"{m.open_interest:,}", f"{m.volume:,}", str(m.credit_rating or "")),
+                    *(", ".join(m.issuer_ids), display.flag(not m.active, "inactive")),
+                ]
+                for m in members
+            ),
+        )
+
+    found = session.client.list_members(group_id=group_id, as_of=as_of)
+    why = unknown_group(session, group_id, as_of)
+    show_list(session, "members", found, show, sheet_of(pb.Member), limit, out, why_empty=why)
+
+
+def _present(session: Session, member_id: str) -> pb.Member:
     """Empty if there is none to read. The write that follows gives any refusal."""
     try:
         return session.client.get_position(member_id=member_id).member
@@ -92,7 +170,7 @@ def present(session: Session, member_id: str) -> pb.Member:
         return pb.Member()
 
 
-def show_update(before: pb.Member, update: pb.MemberUpdate) -> None:
+def _show_update(before: pb.Member, update: pb.MemberUpdate) -> None:
     given = {field.name: value for field, value in update.ListFields() if field.name in _NAMES}
     after = pb.Member(member_id=update.member_id, **given)
     after.group_id = after.group_id.upper()

@@ -1,4 +1,4 @@
-"""A verb to propose each kind of override."""
+"""Deciding proposals, and a verb to propose each kind of override."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,30 +7,78 @@ import typer
 
 from ledger import api as pb
 from ledger.cli.main import group
-from ledger.cli.shared import options
+from ledger.cli.shared import display, options
+from ledger.cli.shared.listing import show_list
 from ledger.cli.shared.options import Reason
-from ledger.cli.shared.session import Session, writes
-from ledger.cli.verbs import committee, risk, treasury
+from ledger.cli.shared.proposals import propose, show_proposals
+from ledger.cli.shared.session import Session, print_json, reads, writes
 from ledger.imports.policies import read_changes
+from ledger.reports.labels import to_json
+from ledger.reports.lists import sheet_of
+from ledger.reports.tables import one_line
+from ledger.wire.codec import stamp
+from ledger.wire.errors import RefusedError
 
-Part = Annotated[
-    str,
-    typer.Option(
-        metavar="ID",
-        help="For a payment that a statement booked, the line. If carried over, the call.",
-    ),
-]
-
+ProposalId = Annotated[str, options.argument("PROPOSAL", "The proposal's id, as in PROPOSAL-1.")]
 override = group()
-override.command("list")(committee.list_proposals)
-override.command("show")(committee.show_proposal)
-override.command()(committee.approve)
-override.command()(committee.reject)
 
 
-def propose(session: Session, reason: str, action: pb.Override) -> None:
-    request = pb.ProposeOverrideRequest(override=action, reason=reason)
-    session.write(request, lambda reply: committee.show_proposals([reply.proposal]))
+@override.command("list")
+@reads
+def list_proposals(
+    session: Session,
+    state: options.ProposalState = pb.PROPOSAL_STATE_UNSPECIFIED,
+    since: options.Since = None,
+    until: options.Until = None,
+    newest: options.Newest = False,
+    limit: options.Limit = None,
+    out: options.Out = None,
+) -> None:
+    """List proposals: who decided each, or what approving it would do.
+
+    --since and --until go by when it was decided, or proposed if it is pending.
+    """
+    found = session.client.list_proposals(
+        state=state, start_time=stamp(since), end_time=stamp(until), newest_first=newest
+    )
+    show_list(
+        session, "proposals", found, show_proposals, sheet_of(pb.Proposal, "override"), limit, out
+    )
+
+
+@override.command("show")
+@reads
+def show_proposal(session: Session, proposal_id: ProposalId) -> None:
+    """Show a proposal, and what approving it now would do."""
+    key = proposal_id.upper()
+    found = next((x for x in session.client.list_proposals() if x.proposal_id == key), None)
+    if not found:
+        message = f"There is no proposal {one_line(key)}. List them to find the id."
+        raise RefusedError("UNKNOWN_PROPOSAL", message, {"proposal_id": key})
+    if session.as_json:
+        print_json({"proposal": to_json(found)})
+    else:
+        session.show(found, lambda proposal: show_proposals([proposal]))
+
+
+@override.command()
+@writes
+def approve(session: Session, proposal_id: ProposalId, note: options.Note = "") -> None:
+    """Carry out another principal's proposal."""
+
+    def show(reply: pb.ApproveOverrideResponse) -> None:
+        show_proposals([reply.proposal], carried_out=not session.dry_run)
+        display.consequences(reply)
+
+    session.write(pb.ApproveOverrideRequest(proposal_id=proposal_id, note=note), show)
+
+
+@override.command()
+@writes
+def reject(session: Session, proposal_id: ProposalId, note: options.Note = "") -> None:
+    """Turn down another principal's proposal."""
+    request = pb.RejectOverrideRequest(proposal_id=proposal_id, note=note)
+    session.write(request, lambda reply: show_proposals([reply.proposal]))
 
 
 @override.command()
@@ -108,14 +156,14 @@ def restate_fund(
     ] = None,
 ) -> None:
     """Propose to replace this period's Base Amount."""
-    balances = risk.opening_balances(balance)
+    balances = options.opening_balances(balance)
     action = pb.RestateFund(base_amount_cents=base_amount, opening_balances=balances)
     propose(session, reason, pb.Override(restate_fund=action))
 
 
 @override.command()
 @writes
-def size_fund(session: Session, month: risk.Month, reason: Reason) -> None:
+def size_fund(session: Session, month: options.Month, reason: Reason) -> None:
     """Propose to size the month again, where that could free barred money."""
     propose(session, reason, pb.Override(size_fund=pb.SizeFundRequest(month=month)))
 
@@ -126,7 +174,7 @@ def reverse_payment(
     session: Session,
     entry: options.Position,
     reason: Reason,
-    part: Part = "",
+    part: options.Part = "",
 ) -> None:
     """Propose to reverse the deposit or contribution that this entry booked."""
     action = pb.ReversePayment(payment_position=entry, part=part)
@@ -147,11 +195,11 @@ def lower_report(
     session: Session,
     business_date: options.Date,
     reason: Reason,
-    draws: risk.Draws = None,
-    minor_systemic: risk.MinorSystemic = 0,
+    draws: options.Draws = None,
+    minor_systemic: options.MinorSystemic = 0,
 ) -> None:
     """Propose a report that lowers a past day's peak exposure."""
-    report = risk.stress_report(business_date, draws, minor_systemic)
+    report = options.stress_report(business_date, draws, minor_systemic)
     propose(session, reason, pb.Override(submit_stress_report=report))
 
 
@@ -172,10 +220,10 @@ def withdraw_surplus(
     member_id: options.MemberId,
     amount: options.Amount,
     reason: Reason,
-    family_issued: treasury.FamilyIssued = False,
+    family_issued: options.FamilyIssued = False,
 ) -> None:
     """Propose to pay out an inactive member's surplus."""
-    account = treasury.account(family_issued)
+    account = options.account(family_issued)
     action = pb.WithdrawSurplusRequest(member_id=member_id, amount_cents=amount, account=account)
     propose(session, reason, pb.Override(withdraw_surplus=action))
 

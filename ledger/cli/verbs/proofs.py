@@ -3,8 +3,7 @@
 import json
 import re
 import sys
-from base64 import b64encode
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated, NoReturn
@@ -13,7 +12,6 @@ import typer
 
 from ledger import api as pb
 from ledger.audit import export as exports
-from ledger.audit.checkpoints import Checkpoint, read_checkpoint
 from ledger.audit.database_check import check_database
 from ledger.audit.entry_json import readable
 from ledger.audit.faults import Faults
@@ -23,17 +21,20 @@ from ledger.audit.timing import describe_recoveries
 from ledger.cli.main import FAULT_FOUND
 from ledger.cli.shared import display, options
 from ledger.cli.shared.session import Session, print_json, reads
+from ledger.cli.shared.verdicts import (
+    Since,
+    conclude,
+    faults_json,
+    print_faults,
+    read_since,
+    read_trusted,
+)
 from ledger.reports.labels import to_json
 from ledger.store import upgrades
 from ledger.store.database import Database
 from ledger.store.keys import parse_verifier_key
 from ledger.wire.data_folder import DataFolder, is_sqlite, require_replaceable
 from ledger.wire.errors import AuditError, SetupError
-
-Since = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="An earlier checkpoint, which the log must extend."),
-]
 
 
 @reads
@@ -95,7 +96,7 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     if key is not None and not re.fullmatch(r"[^+]+\+[0-9a-f]{8}\+\S{44}", key.strip()):
-        key = _read_trusted(Path(key), parse_verifier_key).strip()
+        key = read_trusted(Path(key), parse_verifier_key).strip()
     if path and is_sqlite(path):
         path, database = None, f"sqlite:///{path}"
     if path and not path.is_dir():
@@ -166,28 +167,6 @@ def _fail(faults: Sequence[AuditError], as_json: bool, is_complete: bool) -> NoR
     raise typer.Exit(FAULT_FOUND)
 
 
-def print_faults(faults: Sequence[AuditError]) -> None:
-    for fault in faults:
-        print(f"Fault found: {fault}.", file=sys.stderr)
-
-
-def faults_json(faults: Sequence[AuditError]) -> list[dict[str, object]]:
-    return [{"entry_position": fault.position, "cause": fault.cause} for fault in faults]
-
-
-def read_since(path: Path | None) -> str | None:
-    return _read_trusted(path, read_checkpoint) if path else None
-
-
-def _read_trusted(path: Path, parse: Callable[[str], object]) -> str:
-    """The wrong file here is the user's slip, and no fault in the ledger."""
-    try:
-        parse(text := exports.read_small(path))
-    except AuditError as error:
-        raise SetupError(f"{path}: {error}.") from None
-    return text
-
-
 def _verify_receipt(path: Path, key: str | None, as_json: bool) -> None:
     proof = read_receipt(path)
     done = check_receipt(proof, key)
@@ -199,11 +178,3 @@ def _verify_receipt(path: Path, key: str | None, as_json: bool) -> None:
     if not key:
         lines.append("The key came from the receipt itself. Give --key to check who signed it.")
     conclude(done, as_json, "\n".join(lines), entry=entry, key_source="given" if key else "receipt")
-
-
-def conclude(done: Checkpoint, as_json: bool, message: str, **details: object) -> None:
-    if as_json:
-        root = b64encode(done.root).decode()
-        print_json({"origin": done.origin, "size": done.size, "root": root, **details})
-    else:
-        print(message)

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from ledger import api as pb
 from ledger.cli.main import group
 from ledger.cli.shared import options
+from ledger.cli.shared.databases import forget_longer_log, open_database, say
 from ledger.cli.shared.session import print_json
-from ledger.cli.verbs.maintenance import forget_longer_log, open_database, say
 from ledger.reports.labels import to_json
 from ledger.service import recovery
 from ledger.service.writes.committer import Committer

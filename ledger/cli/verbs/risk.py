@@ -1,4 +1,4 @@
-"""Members, stress reports, the fund and its collections."""
+"""Stress reports, the fund and its collections."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -9,9 +9,8 @@ import typer
 from ledger import api as pb
 from ledger.cli.main import group
 from ledger.cli.shared import display, options
-from ledger.cli.shared.listing import show_list, unknown_group
+from ledger.cli.shared.listing import show_list
 from ledger.cli.shared.session import Session, print_json, reads, writes
-from ledger.cli.verbs import members as member_changes
 from ledger.imports.typed_values import parse_instant
 from ledger.reports.labels import when
 from ledger.reports.lists import Sheet, sheet_of
@@ -20,89 +19,7 @@ from ledger.reports.tables import table
 from ledger.wire.codec import stamp
 from statemachine.basics.money import dollars, parse_dollars
 
-member, fund = group(), group()
-member.command("history")(member_changes.history)
-
-Month = Annotated[str, options.argument("MONTH", "YYYY-MM.")]
-Draws = Annotated[list[str] | None, options.argument("PARTY=AMOUNT", "Each draw, like ABC=6.4bn.")]
-MinorSystemic = Annotated[int, options.dollars_option("The minor systemic draw.")]
-
-
-@member.command("put")
-@writes
-def put_member(
-    session: Session,
-    member_id: options.MemberId,
-    name: Annotated[str | None, typer.Option(metavar="TEXT", help="Its name.")] = None,
-    group_id: Annotated[str | None, typer.Option("--group", help="'' for none.")] = None,
-    net_capital: Annotated[int | None, options.dollars_option("Caps its margin calls.")] = None,
-    total_risk: Annotated[int | None, options.dollars_option("Weights its shares.")] = None,
-    open_interest: Annotated[int | None, options.count_option("In contracts.")] = None,
-    volume: Annotated[int | None, options.count_option("In contracts.")] = None,
-    credit_rating: Annotated[int | None, typer.Option(min=0, max=7, help="0 for none.")] = None,
-    issuer: Annotated[list[str] | None, typer.Option(help="Each issuer, or '' for none.")] = None,
-    active: Annotated[
-        bool | None, typer.Option("--active/--inactive", help="Whether it takes part in the fund.")
-    ] = None,
-) -> None:
-    """Add or update a member. What is left out keeps its value."""
-    update = pb.MemberUpdate(
-        member_id=member_id,
-        name=name,
-        group_id=group_id,
-        net_capital_cents=net_capital,
-        total_risk_cents=total_risk,
-        open_interest=open_interest,
-        volume=volume,
-        credit_rating=credit_rating,
-        issuer_ids=filter(None, issuer or []),
-        clear_issuer_ids=bool(issuer),
-        active=active,
-    )
-    before = pb.Member() if session.as_json else member_changes.present(session, member_id)
-
-    def show(reply: pb.PutMembersResponse) -> None:
-        done = "added" if reply.added_member_ids else "updated"
-        changed = reply.added_member_ids or reply.updated_member_ids
-        print(f"{member_id.upper()} is {done if changed else 'unchanged'}.")
-        if changed:
-            member_changes.show_update(before, update)
-
-    session.write(pb.PutMembersRequest(members=[update]), show)
-
-
-@member.command("list")
-@reads
-def list_members(
-    session: Session,
-    group_id: options.Group = "",
-    as_of: options.AsOf = None,
-    limit: options.Limit = None,
-    out: options.Out = None,
-) -> None:
-    """List members."""
-
-    def show(members: Sequence[pb.Member]) -> None:
-        headings = ["Member", "Name", "Group", "Net capital", "Total risk", "Open interest"]
-        table(
-            [*headings, "Volume", "Rating", "Issuers", ""],
-            (
-                [
-                    *(m.member_id, m.name, m.group_id, m.net_capital_cents, m.total_risk_cents),
-                    *(f"{m.open_interest:,}", f"{m.volume:,}", str(m.credit_rating or "")),
-                    *(", ".join(m.issuer_ids), display.flag(not m.active, "inactive")),
-                ]
-                for m in members
-            ),
-        )
-
-    found = session.client.list_members(group_id=group_id, as_of=as_of)
-    why = unknown_group(session, group_id, as_of)
-    show_list(session, "members", found, show, sheet_of(pb.Member), limit, out, why_empty=why)
-
-
-def opening_balances(texts: list[str] | None) -> list[pb.OpeningBalance]:
-    return [pb.OpeningBalance(member_id=m, amount_cents=c) for m, c in options.pairs(texts)]
+fund = group()
 
 
 def _opening_call(text: str) -> pb.OpeningCall:
@@ -153,7 +70,7 @@ def open_fund(
 
     request = pb.OpenFundRequest(
         base_amount_cents=base_amount,
-        opening_balances=opening_balances(balance),
+        opening_balances=options.opening_balances(balance),
         opening_calls=call,
     )
     session.write(request, show)
@@ -195,7 +112,7 @@ def size_fund(
 
 @fund.command("preview")
 @reads
-def preview_sizing(session: Session, month: Month) -> None:
+def preview_sizing(session: Session, month: options.Month) -> None:
     """Show what a month's sizing would be, from the reports so far."""
 
     def show(reply: pb.PreviewSizingResponse) -> None:
@@ -210,17 +127,12 @@ def preview_sizing(session: Session, month: Month) -> None:
     session.show(session.client.preview_sizing(month=month), show)
 
 
-def stress_report(day: str, draws: list[str] | None, cents: int) -> pb.SubmitStressReportRequest:
-    lines = [pb.Draw(party_id=party, amount_cents=draw) for party, draw in options.pairs(draws)]
-    return pb.SubmitStressReportRequest(business_date=day, draws=lines, minor_systemic_cents=cents)
-
-
 @writes
 def report(
     session: Session,
     business_date: options.Date,
-    draws: Draws = None,
-    minor_systemic: MinorSystemic = 0,
+    draws: options.Draws = None,
+    minor_systemic: options.MinorSystemic = 0,
     due: Annotated[datetime | None, options.time_option("When its calls are due.")] = None,
     reassess: Annotated[
         bool, typer.Option("--reassess", help="Assess every party, even if its draw is unchanged.")
@@ -237,7 +149,7 @@ def report(
         display.uncalled(reply.uncalled_cents)
         display.projected_increase(reply)
 
-    request = stress_report(business_date, draws, minor_systemic)
+    request = options.stress_report(business_date, draws, minor_systemic)
     request.MergeFrom(pb.SubmitStressReportRequest(due_time=stamp(due), reassess=reassess))
     session.write(request, show)
 
@@ -284,3 +196,9 @@ def collections(
         show_list(session, "collections", details, show, by_member, limit, out)
     else:
         show_list(session, "collections", found, display.collections, whole, limit, out)
+
+
+@writes
+def review(session: Session, collection_id: options.CollectionId, note: options.Note = "") -> None:
+    request = pb.ReviewIncreaseRequest(collection_id=collection_id, note=note)
+    session.write(request, lambda reply: display.collections([reply.collection]))

@@ -19,13 +19,6 @@ from statemachine.basics.money import dollars
 
 Reference = Annotated[str, typer.Option(metavar="TEXT", help="The bank's reference.")]
 Received = Annotated[datetime | None, options.time_option("When the bank received it.")]
-FamilyIssued = Annotated[
-    bool, typer.Option("--family-issued", help="That account, and not the clearing fund.")
-]
-
-
-def account(family_issued: bool) -> pb.Account.ValueType:
-    return pb.ACCOUNT_FAMILY_ISSUED if family_issued else pb.ACCOUNT_CLEARING_FUND
 
 
 @writes
@@ -63,7 +56,7 @@ def contribute(
     amount: options.Amount,
     reference: Reference = "",
     received: Received = None,
-    family_issued: FamilyIssued = False,
+    family_issued: options.FamilyIssued = False,
 ) -> None:
     def show(reply: pb.RecordContributionResponse) -> None:
         _show_balance(reply)
@@ -73,7 +66,7 @@ def contribute(
         member_id=member_id,
         amount_cents=amount,
         reference=reference,
-        account=account(family_issued),
+        account=options.account(family_issued),
         received_time=stamp(received),
     )
     session.write(request, show)
@@ -85,13 +78,13 @@ def withdraw_surplus(
     member_id: options.MemberId,
     amount: options.Amount,
     reference: Reference = "",
-    family_issued: FamilyIssued = False,
+    family_issued: options.FamilyIssued = False,
 ) -> None:
     request = pb.WithdrawSurplusRequest(
         member_id=member_id,
         amount_cents=amount,
         reference=reference,
-        account=account(family_issued),
+        account=options.account(family_issued),
     )
     session.write(request, _show_balance)
 
