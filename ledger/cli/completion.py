@@ -4,17 +4,17 @@ import typer
 from typer.core import TyperArgument, TyperGroup, TyperOption
 
 from ledger.cli.help import choices
-from ledger.cli.main import build
 
 
-def candidates(words: list[str]) -> list[str]:
+def candidates(app: typer.Typer, words: list[str]) -> list[str]:
     """What the last word could become."""
     *before, last = words
-    return [word for word in _next_words(before, last.startswith("-")) if word.startswith(last)]
+    found = _next_words(app, before, last.startswith("-"))
+    return [word for word in found if word.startswith(last)]
 
 
-def _next_words(words: list[str], wants_flag: bool) -> list[str]:
-    command = typer.main.get_command(build(words))
+def _next_words(app: typer.Typer, words: list[str], wants_flag: bool) -> list[str]:
+    command = typer.main.get_command(app)
     while isinstance(command, TyperGroup) and words and words[0] in command.commands:
         command, words = command.commands[words[0]], words[1:]
     ctx = typer.Context(command)

@@ -1,4 +1,7 @@
-"""Help in a user's words: verbs by who uses them, arguments as they are typed, and examples."""
+"""Help in a user's words: verbs by who uses them, arguments as they are typed, and examples.
+
+A command's `epilog` holds its examples, one a line, and its `rich_help_panel` its heading.
+"""
 
 import os
 import re
@@ -8,25 +11,8 @@ from typer._click import Command, Context, HelpFormatter
 from typer._click.core import Parameter
 from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
-from ledger.cli.examples import EXAMPLES
+from ledger.cli import exit_codes
 
-USERS = {
-    "To start with": "demo status whoami console completion",
-    "Treasury": (
-        "position calls deposit withdraw contribute withdraw-surplus transfer hold notices bank"
-    ),
-    "Risk": "member fund report collections import backtest",
-    "The Risk Committee": "override review",
-    "Auditors": "history barred explain statement journal entries checkpoint receipt export verify",
-    "Scheduled jobs": "daily monthly audit-pack",
-    "Administrators": (
-        "serve principal policy closure zone-rules clock backup restore migrate reindex recover"
-    ),
-}
-_EXIT_CODES = (
-    "0 done, 1 refused or declined, 2 bad usage or a bad file, 3 no answer (retry with the same "
-    "request id), 4 verification failed, 5 something is late, missing, in deficit or unreconciled."
-)
 _CONNECTION = {"server", "data", "database", "ca", "client_cert", "client_key", "allow_plaintext"}
 
 
@@ -39,7 +25,7 @@ class Verb(TyperCommand):
     def format_help(self, ctx: Context, formatter: HelpFormatter) -> None:
         self.format_usage(ctx, formatter)
         self.format_help_text(ctx, formatter)
-        _write_examples(formatter, EXAMPLES.get(_path(ctx), ()))
+        _write_examples(formatter, self.epilog or "")
         sections: dict[str, list[tuple[str, str]]] = {
             "Arguments": [],
             "Flags": [],
@@ -96,17 +82,19 @@ class Verbs(TyperGroup):
     def format_help(self, ctx: Context, formatter: HelpFormatter) -> None:
         self.format_usage(ctx, formatter)
         self.format_help_text(ctx, formatter)
-        groups = {"Verbs": " ".join(self.commands)} if ctx.parent else USERS
         width = max(map(len, self.commands))
-        for title, names in groups.items():
-            found = [name for name in names.split() if name in self.commands]
-            rows = [(name.ljust(width), summary(self.commands[name])) for name in found]
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for name, command in self.commands.items():
+            assert isinstance(command, TyperCommand | TyperGroup)
+            rows = sections.setdefault(command.rich_help_panel or "", [])
+            rows.append((name.ljust(width), summary(command)))
+        for title, rows in sections.items():
             _write_section(formatter, title, rows)
-        _write_examples(formatter, EXAMPLES.get(_path(ctx), ()))
+        _write_examples(formatter, self.epilog or "")
         if not ctx.parent:
             _write_section(formatter, "Flags", [("--version", "Print the version.")])
             with formatter.section("Exit codes"):
-                formatter.write_text(_EXIT_CODES)
+                formatter.write_text(exit_codes.MEANINGS)
         formatter.write_paragraph()
         formatter.write_text(f"For a verb's flags and examples: {ctx.command_path} VERB --help")
 
@@ -123,10 +111,6 @@ def choices(parameter: TyperArgument | TyperOption, ctx: Context) -> list[str]:
 
 def _wants_value(words: list[str]) -> bool:
     return bool(words and re.fullmatch(r"--(?!help)[a-z-]+", words[-1]))
-
-
-def _path(ctx: Context) -> str:
-    return ctx.command_path.partition(" ")[2]
 
 
 def _name(parameter: Parameter) -> str:
@@ -164,9 +148,9 @@ def _write_section(formatter: HelpFormatter, title: str, rows: list[tuple[str, s
             formatter.write_dl(rows, col_max=24)
 
 
-def _write_examples(formatter: HelpFormatter, examples: tuple[str, ...]) -> None:
+def _write_examples(formatter: HelpFormatter, examples: str) -> None:
     with formatter.section("Examples"):
-        for example in examples:
+        for example in examples.splitlines():
             # A line breaks only before a flag, so that it can be pasted.
             words = re.sub(r" (?!--)", "\0", f"margin-ledger {example}")
             lines = textwrap.wrap(

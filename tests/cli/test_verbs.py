@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from ledger.cli.main import VERBS
+from ledger.cli.catalogue import listings
 from tests.support.postgres import free_port
 from tests.support.server import COMMAND, run
 from tests.support.stories import HOSTILE_NAME, HOSTILE_REFERENCE, open_fund, report, size_december
@@ -18,7 +18,7 @@ def say(server, line):
     return server.ok(*shlex.split(line)).out
 
 
-@pytest.mark.parametrize("verb", VERBS)
+@pytest.mark.parametrize("verb", listings())
 def test_every_verb_has_help(verb):
     result = run(verb, "--help")
     assert (result.code, result.out.startswith(f"Usage: margin-ledger {verb}")) == (0, True)

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from ledger import api as pb
-from ledger.cli.main import VERBS
+from ledger.cli.catalogue import listings
 from ledger.imports.policies import read_policy
 from ledger.service.status_codes import code_of
 from ledger.service.webhooks import read_webhooks
@@ -40,7 +40,7 @@ def test_the_examples_that_are_not_run_use_real_verbs_and_flags(page):
     text = "".join(code for _, code, _ in blocks(page, "bash", "ini")).replace("\\\n", "")
     commands = re.findall(r"(?:margin-ledger|scripts/run) ([a-z]+)(.*)", text)
     for verb, rest in commands:
-        assert verb in VERBS
+        assert verb in listings()
         action = rest.split()[:1] if verb == "override" else []
         usage = run(verb, *action, "--help").out
         assert usage

@@ -6,7 +6,8 @@ import re
 import typer
 
 from ledger import api, client
-from ledger.cli.main import VERBS, build
+from ledger.cli.catalogue import listings
+from ledger.cli.dispatch import build
 from ledger.service import metrics
 from tests.docs.examples import ROOT
 
@@ -25,7 +26,7 @@ def json_fields(value, path=""):
 
 
 def _command_line():
-    for verb in VERBS:
+    for verb in listings():
         yield from _command(verb, typer.main.get_command(build([verb])).commands[verb])
 
 

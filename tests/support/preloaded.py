@@ -3,7 +3,8 @@
 import gc
 from importlib import import_module
 
-from ledger.cli.main import VERBS, build
+from ledger.cli.catalogue import listings
+from ledger.cli.dispatch import build
 from statemachine.basics.calendar import Calendar
 
 _LAZY = (
@@ -14,7 +15,7 @@ _LAZY = (
 
 for name in _LAZY:
     import_module(name)
-for verb in VERBS:
+for verb in listings():
     build([verb])
 Calendar.published()
 gc.freeze()  # so that a collection in a child does not copy its parent's pages

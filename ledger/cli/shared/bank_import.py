@@ -12,7 +12,7 @@ from ledger import api as pb
 from ledger.bank.reading import read_statements
 from ledger.bank.requests import Loadable, to_requests
 from ledger.bank.statements import Statement
-from ledger.cli.main import BAD_USAGE, REFUSED
+from ledger.cli.exit_codes import BAD_USAGE, REFUSED
 from ledger.cli.shared import display
 from ledger.cli.shared.import_review import refuse_warnings
 from ledger.cli.shared.session import Session, print_json, warnings_of

@@ -14,7 +14,7 @@ import typer
 from google.protobuf.message import Message
 
 from ledger import api as pb
-from ledger.cli.main import REFUSED
+from ledger.cli.exit_codes import REFUSED
 from ledger.cli.shared import options
 from ledger.cli.shared.same_ledger import is_same_ledger
 from ledger.client import Client

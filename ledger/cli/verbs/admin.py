@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli.main import group
+from ledger.cli.declaring import Family, Users, verb
 from ledger.cli.shared import display, options
 from ledger.cli.shared.listing import show_list
 from ledger.cli.shared.session import Session, print_json, reads, writes
@@ -23,7 +23,13 @@ from ledger.wire.tokens import hash_token, new_token
 from statemachine.basics.calendar import CHICAGO, chicago_time
 from statemachine.basics.zone import changes_of
 
-principal = group()
+principal = Family(
+    "principal",
+    Users.ADMINISTRATORS,
+    20,
+    "Add, list, rotate and revoke principals.",
+    examples=["principal add alice --role treasury"],
+)
 
 _ZONE_ROWS = 10
 
@@ -31,7 +37,7 @@ Name = Annotated[str, options.argument("NAME", "The principal's name, as in alic
 Expires = Annotated[datetime | None, options.time_option("When the token stops working.")]
 
 
-@principal.command()
+@principal.verb("add", examples=["principal add alice --role treasury"])
 @writes
 def add(
     session: Session,
@@ -53,7 +59,7 @@ def add(
     _issue_token(session, request)
 
 
-@principal.command()
+@principal.verb("rotate", examples=["principal rotate alice"])
 @writes
 def rotate(session: Session, name: Name, expires: Expires = None) -> None:
     """Replace a principal's token, and print the new one this once."""
@@ -64,14 +70,14 @@ def rotate(session: Session, name: Name, expires: Expires = None) -> None:
         write_private(saved, token + "\n")
 
 
-@principal.command()
+@principal.verb("revoke", examples=["principal revoke alice"])
 @writes
 def revoke(session: Session, name: Name) -> None:
     """End a principal's access for good."""
     session.write(pb.RevokePrincipalRequest(name=name), lambda reply: _show([reply.principal]))
 
 
-@principal.command("list")
+@principal.verb("list", examples=["principal list"])
 @reads
 def list_principals(session: Session, limit: options.Limit = None, out: options.Out = None) -> None:
     """List principals."""
@@ -79,6 +85,13 @@ def list_principals(session: Session, limit: options.Limit = None, out: options.
     show_list(session, "principals", session.client.list_principals(), _show, sheet, limit, out)
 
 
+@verb(
+    "whoami",
+    Users.EVERYONE,
+    30,
+    "Show the ledger, and who the token belongs to.",
+    examples=["whoami"],
+)
 @reads
 def whoami(session: Session) -> None:
     def show(reply: pb.GetLedgerResponse) -> None:
@@ -88,11 +101,21 @@ def whoami(session: Session) -> None:
     session.show(session.client.get_ledger(), show)
 
 
+@verb(
+    "policy", Users.ADMINISTRATORS, 30, "Print the policy in force, as TOML.", examples=["policy"]
+)
 @reads
 def policy(session: Session, as_of: options.AsOf = None) -> None:
     session.show(session.client.get_policy(as_of=as_of), lambda reply: print(to_toml(reply.policy)))
 
 
+@verb(
+    "closure",
+    Users.ADMINISTRATORS,
+    40,
+    "Record an unscheduled closure.",
+    examples=["closure 2018-12-05 --reason 'National day of mourning'"],
+)
 @writes
 def closure(
     session: Session,
@@ -104,6 +127,13 @@ def closure(
     session.write(request, lambda _: print(f"{date} is closed. Deadlines already set stand."))
 
 
+@verb(
+    "zone-rules",
+    Users.ADMINISTRATORS,
+    50,
+    "Record this machine's rules for Chicago's clocks.",
+    examples=["zone-rules --dry-run"],
+)
 @writes
 def zone_rules(session: Session) -> None:
     request = pb.RecordZoneRulesRequest(changes=map(encode, changes_of(CHICAGO)))
@@ -125,6 +155,13 @@ def _show_zone_rules(reply: pb.RecordZoneRulesResponse) -> None:
     print("Due times already set stand.")
 
 
+@verb(
+    "clock",
+    Users.ADMINISTRATORS,
+    60,
+    "Move a simulated ledger's clock.",
+    examples=["clock 2014-12-01T08:00-06:00"],
+)
 @writes
 def clock(
     session: Session,

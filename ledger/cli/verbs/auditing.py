@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
+from ledger.cli.declaring import Users, verb
 from ledger.cli.shared import display, options
 from ledger.cli.shared.listing import announce, save, show_list, show_stream, unknown_group
 from ledger.cli.shared.session import Session, print_json, reads
@@ -25,6 +26,13 @@ from statemachine.basics.money import dollars
 _ENTRY_COLUMNS = ("entry_position", "entry_time", "principal", "command", "outcome", "request_id")
 
 
+@verb(
+    "history",
+    Users.AUDITORS,
+    10,
+    "Show each change to members' calls and balances.",
+    examples=["history --member ABC --newest-first"],
+)
 @reads
 def history(
     session: Session,
@@ -61,6 +69,13 @@ def history(
     show_list(session, "movements", found, display.history, sheet, limit, out, why_empty=why)
 
 
+@verb(
+    "barred",
+    Users.AUDITORS,
+    20,
+    "Show what is barred, in total and by member, under a checkpoint.",
+    examples=["barred --as-of 2014-12-31"],
+)
 @reads
 def barred(session: Session, as_of: options.AsOf = None, out: options.Out = None) -> None:
     client = session.client
@@ -95,6 +110,13 @@ def barred(session: Session, as_of: options.AsOf = None, out: options.Out = None
     sys.stdout.buffer.write(checkpoint.encode())  # it verifies only as UTF-8
 
 
+@verb(
+    "explain",
+    Users.AUDITORS,
+    30,
+    "Show the rule and the arithmetic behind a decision.",
+    examples=["explain --call ABC-1"],
+)
 @reads
 def explain(
     session: Session,
@@ -120,6 +142,13 @@ def explain(
     session.show(session.client.send(request), display.explanations)
 
 
+@verb(
+    "statement",
+    Users.AUDITORS,
+    40,
+    "Write a member's statement for a period.",
+    examples=["statement ABC --period 1 --out ABC.xlsx"],
+)
 @reads
 def statement(
     session: Session,
@@ -164,6 +193,13 @@ def statement(
     announce(session, out_dir, f"Wrote {len(ids)} statements to {out_dir}.")
 
 
+@verb(
+    "journal",
+    Users.AUDITORS,
+    50,
+    "Write the double-entry journal.",
+    examples=["journal --period 1 --out journal.csv"],
+)
 @reads
 def journal(
     session: Session,
@@ -180,6 +216,13 @@ def journal(
     _emit(session, statements.journal(session.client, movements), out)
 
 
+@verb(
+    "entries",
+    Users.AUDITORS,
+    60,
+    "List or watch the log's entries.",
+    examples=["entries --refused"],
+)
 @reads
 def entries(
     session: Session,

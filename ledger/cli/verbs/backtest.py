@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ledger.backtest import simulation
+from ledger.cli.declaring import Users, verb
 from ledger.cli.shared import options
 from ledger.cli.shared.file_options import (
     DecimalMark,
@@ -35,6 +36,16 @@ File = Annotated[Path | None, typer.Option(metavar="FILE", help="CSV or Excel, a
 SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")]
 
 
+@verb(
+    "backtest",
+    Users.RISK,
+    60,
+    "Run a stress history through the rules, with no server.",
+    examples=[
+        "backtest --sample",
+        "backtest --members members.csv --stress stress.csv --html report.html",
+    ],
+)
 def backtest(
     members: File = None,
     stress: File = None,

@@ -10,7 +10,8 @@ import typer
 from ledger import api as pb
 from ledger.bank.reading import read_statements
 from ledger.bank.statements import Statement, written
-from ledger.cli.main import NEEDS_ATTENTION, group
+from ledger.cli.declaring import Family, Users
+from ledger.cli.exit_codes import NEEDS_ATTENTION
 from ledger.cli.shared import display, listing, options, reconciling
 from ledger.cli.shared.listing import show_list
 from ledger.cli.shared.proposals import propose
@@ -27,7 +28,13 @@ _JSON_FIELDS = (
     *("credits_cents", "debits_cents", "entries"),
 )
 _CHECK = "Exit with 5 on a break, on anything unexplained, or if there is no final statement."
-bank = group()
+bank = Family(
+    "bank",
+    Users.TREASURY,
+    100,
+    "Register accounts, read statements, clear suspense and reconcile.",
+    examples=["bank read statement.bai2"],
+)
 
 
 def _above_zero(text: str) -> int:
@@ -41,7 +48,7 @@ _some = options.parser(_above_zero)
 Line = Annotated[str, options.argument("LINE", "A line in suspense, as in LINE-153-2.")]
 
 
-@bank.command()
+@bank.verb("read", examples=["bank read statement.bai2"])
 def read(
     file: Annotated[Path, typer.Argument(help="A camt.052, 053 or 054, BAI2, MT940 or MT942.")],
     as_json: options.Json = False,
@@ -57,7 +64,7 @@ def read(
     print(f"{counted(len(statements), 'statement')} read. Nothing was booked.")
 
 
-@bank.command()
+@bank.verb("reconcile", examples=["bank reconcile --out reconciliation.xlsx"])
 @reads
 def reconcile(
     session: Session,
@@ -82,7 +89,7 @@ def reconcile(
         raise typer.Exit(NEEDS_ATTENTION)
 
 
-@bank.command()
+@bank.verb("add-account", examples=["bank add-account 123456789"])
 @writes
 def add_account(session: Session, account_id: options.BankAccount) -> None:
     """Register one of the house's US dollar accounts."""
@@ -90,7 +97,7 @@ def add_account(session: Session, account_id: options.BankAccount) -> None:
     session.write(request, lambda _: print(f"Account {one_line(account_id)} is registered."))
 
 
-@bank.command()
+@bank.verb("remove-account", examples=["bank remove-account 123456789"])
 @writes
 def remove_account(session: Session, account_id: options.BankAccount) -> None:
     """Take back an account that has had no statement."""
@@ -98,7 +105,7 @@ def remove_account(session: Session, account_id: options.BankAccount) -> None:
     session.write(request, lambda _: print(f"Account {one_line(account_id)} is removed."))
 
 
-@bank.command()
+@bank.verb("suspense", examples=["bank suspense"])
 @reads
 def suspense(
     session: Session,
@@ -115,7 +122,7 @@ def suspense(
     )
 
 
-@bank.command()
+@bank.verb("allocate", examples=["bank allocate LINE-5-2 --call ABC-1"])
 @writes
 def allocate(
     session: Session,
@@ -145,7 +152,7 @@ def allocate(
     session.write(request, _show_cleared)
 
 
-@bank.command()
+@bank.verb("pair", examples=["bank pair LINE-5-2 --entry 42"])
 @writes
 def pair(
     session: Session,
@@ -163,7 +170,7 @@ def pair(
     session.write(request, _show_cleared)
 
 
-@bank.command()
+@bank.verb("write-off", examples=["bank write-off LINE-5-2 --reason 'Bank fee'"])
 @writes
 def write_off(
     session: Session,

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ledger.cli.declaring import Users, verb
+
 
 class Shell(StrEnum):
     BASH = "bash"
@@ -45,6 +47,13 @@ complete -c margin-ledger -f -a '(__margin_ledger)'""",
 }
 
 
+@verb(
+    "completion",
+    Users.EVERYONE,
+    50,
+    "Print tab completion for bash, zsh or fish.",
+    examples=["completion bash"],
+)
 def completion(shell: Annotated[Shell, typer.Argument(help="Your shell.")]) -> None:
     """Print tab completion for a shell. Put its line in the shell's start-up file:
 

@@ -17,6 +17,7 @@ import typer
 
 from ledger import api as pb
 from ledger.audit.export import export
+from ledger.cli.declaring import Users, verb
 from ledger.cli.shared import display, reconciling
 from ledger.cli.verbs.proofs import verify
 from ledger.client import Client
@@ -45,6 +46,13 @@ _MEMBERS = [
 ]
 
 
+@verb(
+    "demo",
+    Users.EVERYONE,
+    10,
+    "Watch a real server take the four published examples to release.",
+    examples=["demo", "demo --console"],
+)
 def demo(
     keep: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Leave the ledger in this new folder.")

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import typer
 
 from ledger import api as pb
+from ledger.cli.declaring import Users, verb
 from ledger.cli.shared import display, options
 from ledger.cli.shared.bank_import import import_bank
 from ledger.cli.shared.file_options import (
@@ -58,6 +59,17 @@ def _zone(name: str) -> ZoneInfo:
     return ZoneInfo(name)
 
 
+@verb(
+    "import",
+    Users.RISK,
+    50,
+    "Load members, stress reports, payments, positions or bank statements.",
+    examples=[
+        "import stress stress.csv --dry-run",
+        "import members members.xlsx",
+        "import bank inbox",
+    ],
+)
 @loads
 def import_(
     session: Session,

@@ -14,7 +14,10 @@ from typing import Annotated
 
 import typer
 
-from ledger.cli.main import FAULT_FOUND, NEEDS_ATTENTION, main
+from ledger.cli import dispatch
+from ledger.cli.declaring import Users, verb
+from ledger.cli.exit_codes import FAULT_FOUND, NEEDS_ATTENTION
+from ledger.cli.help import Daily, Job
 from ledger.cli.shared import options
 
 _TOKEN = "MARGIN_LEDGER_TOKEN"
@@ -25,6 +28,17 @@ def _file(description: str) -> object:
     return typer.Option(metavar="FILE", help=description)
 
 
+@verb(
+    "daily",
+    Users.SCHEDULERS,
+    10,
+    "Load the day's files, and show what is due and late.",
+    examples=[
+        "daily --stress stress.csv --bank inbox",
+        "daily --deposits deposits.csv -- --decimal-mark point",
+    ],
+    cls=Daily,
+)
 def daily(
     members: Annotated[list[str] | None, _file("New and changed members.")] = None,
     deposits: Annotated[list[str] | None, _file("Payments on margin calls.")] = None,
@@ -66,6 +80,14 @@ def daily(
     raise typer.Exit(first_failure or code)
 
 
+@verb(
+    "monthly",
+    Users.SCHEDULERS,
+    20,
+    "Size the fund when that is due, and show who owes.",
+    examples=["monthly"],
+    cls=Job,
+)
 def monthly(server: options.Server = None, data: options.Data = None) -> None:
     """From the first business day on, size the fund unless the month already has a collection.
 
@@ -81,6 +103,14 @@ def monthly(server: options.Server = None, data: options.Data = None) -> None:
     _require(code)
 
 
+@verb(
+    "audit-pack",
+    Users.SCHEDULERS,
+    30,
+    "Write a verified export, with its reports.",
+    examples=["audit-pack packs 1"],
+    cls=Job,
+)
 def audit_pack(
     folder: Annotated[str, typer.Argument(help="Where the packs are kept.")],
     period: Annotated[str, typer.Argument(help="Its number. By default, the current one.")] = "",
@@ -166,7 +196,7 @@ def _token(token: str | None) -> Iterator[None]:
 def _attempt(*arguments: str | Path) -> int:
     """Run a verb, and give its exit code. Only Ctrl-C ends the job from here."""
     try:
-        main(list(map(str, arguments)))
+        dispatch.run(list(map(str, arguments)))
     except SystemExit as stop:
         if stop.code == _INTERRUPTED:
             raise

@@ -11,6 +11,7 @@ import typer
 from ledger.audit.backups import Rebuild
 from ledger.audit.checkpoints import Checkpoint
 from ledger.audit.faults import Faults
+from ledger.cli.declaring import Users, verb
 from ledger.cli.shared import display, options
 from ledger.cli.shared.databases import forget_longer_log, open_database, say
 from ledger.cli.shared.verdicts import Since, conclude, faults_json, print_faults, read_since
@@ -28,6 +29,13 @@ PastFault = Annotated[
 ]
 
 
+@verb(
+    "backup",
+    Users.ADMINISTRATORS,
+    70,
+    "Copy the ledger to a verified file, even while it is served.",
+    examples=["backup --out ledger.backup"],
+)
 def backup(
     out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")],
     past_fault: PastFault = None,
@@ -48,6 +56,13 @@ def backup(
     _conclude(rebuild, done, as_json, message)
 
 
+@verb(
+    "restore",
+    Users.ADMINISTRATORS,
+    80,
+    "Load a backup or an export into an empty database.",
+    examples=["restore ledger.backup --data restored"],
+)
 def restore(
     path: Annotated[Path, typer.Argument(exists=True, help="A backup, or an export's folder.")],
     since: Since = None,
@@ -67,6 +82,13 @@ def restore(
     _conclude(rebuild, done, as_json, message)
 
 
+@verb(
+    "migrate",
+    Users.ADMINISTRATORS,
+    90,
+    "Create or upgrade the tables.",
+    examples=["migrate --database postgresql://localhost/ledger"],
+)
 def migrate(
     data: options.Data = None, database: options.DatabaseUrl = None, as_json: options.Json = False
 ) -> None:
@@ -77,6 +99,13 @@ def migrate(
     )
 
 
+@verb(
+    "reindex",
+    Users.ADMINISTRATORS,
+    100,
+    "Rebuild the indexes and snapshots from the log.",
+    examples=["reindex"],
+)
 def reindex(
     past_fault: PastFault = None,
     data: options.Data = None,

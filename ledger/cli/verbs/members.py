@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli.main import group
+from ledger.cli.declaring import Family, Users
 from ledger.cli.shared import display, options
 from ledger.cli.shared.listing import show_list, unknown_group
 from ledger.cli.shared.session import Session, reads, writes
@@ -29,7 +29,13 @@ _CHOICES = ", ".join(_NAMES.values())
 _COLUMNS = ("member_id", "entry_position", "entry_time", "principal", "field", "from", "to")
 
 
-member = group()
+member = Family(
+    "member",
+    Users.RISK,
+    10,
+    "Add, update and list members, and show who changed them.",
+    examples=["member put ABC --name 'ABC Clearing' --net-capital 2bn --total-risk 900m"],
+)
 
 
 def _field_named(text: str) -> str:
@@ -39,7 +45,7 @@ def _field_named(text: str) -> str:
     raise ValueError(f"{text[:40]!r} is not one of: {_CHOICES}")
 
 
-@member.command()
+@member.verb("history", examples=["member history ABC"])
 @reads
 def history(
     session: Session,
@@ -89,7 +95,9 @@ def history(
     show_list(session, "changes", found, show, Sheet(_COLUMNS, rows), limit, out)
 
 
-@member.command("put")
+@member.verb(
+    "put", examples=["member put ABC --name 'ABC Clearing' --net-capital 2bn --total-risk 900m"]
+)
 @writes
 def put_member(
     session: Session,
@@ -132,7 +140,7 @@ def put_member(
     session.write(pb.PutMembersRequest(members=[update]), show)
 
 
-@member.command("list")
+@member.verb("list", examples=["member list"])
 @reads
 def list_members(
     session: Session,

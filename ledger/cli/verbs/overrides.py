@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli.main import group
+from ledger.cli.declaring import Family, Users
 from ledger.cli.shared import display, options
 from ledger.cli.shared.listing import show_list
 from ledger.cli.shared.options import Reason
@@ -20,10 +20,16 @@ from ledger.wire.codec import stamp
 from ledger.wire.errors import RefusedError
 
 ProposalId = Annotated[str, options.argument("PROPOSAL", "The proposal's id, as in PROPOSAL-1.")]
-override = group()
+override = Family(
+    "override",
+    Users.COMMITTEE,
+    10,
+    "Propose, approve and reject overrides.",
+    examples=["override list"],
+)
 
 
-@override.command("list")
+@override.verb("list", examples=["override list"])
 @reads
 def list_proposals(
     session: Session,
@@ -46,7 +52,7 @@ def list_proposals(
     )
 
 
-@override.command("show")
+@override.verb("show", examples=["override show PROPOSAL-1"])
 @reads
 def show_proposal(session: Session, proposal_id: ProposalId) -> None:
     """Show a proposal, and what approving it now would do."""
@@ -61,7 +67,7 @@ def show_proposal(session: Session, proposal_id: ProposalId) -> None:
         session.show(found, lambda proposal: show_proposals([proposal]))
 
 
-@override.command()
+@override.verb("approve", examples=["override approve PROPOSAL-1 --note 'Agreed in committee'"])
 @writes
 def approve(session: Session, proposal_id: ProposalId, note: options.Note = "") -> None:
     """Carry out another principal's proposal."""
@@ -73,7 +79,9 @@ def approve(session: Session, proposal_id: ProposalId, note: options.Note = "") 
     session.write(pb.ApproveOverrideRequest(proposal_id=proposal_id, note=note), show)
 
 
-@override.command()
+@override.verb(
+    "reject", examples=["override reject PROPOSAL-1 --note 'The first figure was right'"]
+)
 @writes
 def reject(session: Session, proposal_id: ProposalId, note: options.Note = "") -> None:
     """Turn down another principal's proposal."""
@@ -81,7 +89,9 @@ def reject(session: Session, proposal_id: ProposalId, note: options.Note = "") -
     session.write(request, lambda reply: show_proposals([reply.proposal]))
 
 
-@override.command()
+@override.verb(
+    "raise-call", examples=["override raise-call ABC-1 50m --reason 'Exposure has grown'"]
+)
 @writes
 def raise_call(
     session: Session, call_id: options.CallId, amount: options.Amount, reason: Reason
@@ -92,7 +102,9 @@ def raise_call(
     )
 
 
-@override.command()
+@override.verb(
+    "issue-call", examples=["override issue-call ABC 50m --reason 'Concentrated positions'"]
+)
 @writes
 def issue_call(
     session: Session, member_id: options.MemberId, amount: options.Amount, reason: Reason
@@ -102,21 +114,25 @@ def issue_call(
     propose(session, reason, pb.Override(issue_call=action))
 
 
-@override.command()
+@override.verb(
+    "cancel-call", examples=["override cancel-call ABC-1 --reason 'The report was wrong'"]
+)
 @writes
 def cancel_call(session: Session, call_id: options.CallId, reason: Reason) -> None:
     """Propose to cancel a call on which nothing is paid."""
     propose(session, reason, pb.Override(cancel_call=pb.CancelCall(call_id=call_id)))
 
 
-@override.command()
+@override.verb("cut-call", examples=["override cut-call ABC-1 --reason 'The draw was overstated'"])
 @writes
 def cut_call(session: Session, call_id: options.CallId, reason: Reason) -> None:
     """Propose to cut a part-paid call to what was paid."""
     propose(session, reason, pb.Override(cut_call=pb.CutCall(call_id=call_id)))
 
 
-@override.command()
+@override.verb(
+    "raise-increase", examples=["override raise-increase INCREASE-1 500m --reason 'Not sufficient'"]
+)
 @writes
 def raise_increase(
     session: Session, collection_id: options.CollectionId, amount: options.Amount, reason: Reason
@@ -126,14 +142,16 @@ def raise_increase(
     propose(session, reason, pb.Override(raise_increase=action))
 
 
-@override.command()
+@override.verb("increase-fund", examples=["override increase-fund 1bn --reason 'Volatile markets'"])
 @writes
 def increase_fund(session: Session, amount: options.Amount, reason: Reason) -> None:
     """Propose to increase the fund by this amount."""
     propose(session, reason, pb.Override(increase_fund=pb.IncreaseFund(amount_cents=amount)))
 
 
-@override.command()
+@override.verb(
+    "void-increase", examples=["override void-increase INCREASE-1 --reason 'The report was wrong'"]
+)
 @writes
 def void_increase(session: Session, collection_id: options.CollectionId, reason: Reason) -> None:
     """Propose to undo an increase of this period. Money paid becomes surplus."""
@@ -141,7 +159,9 @@ def void_increase(session: Session, collection_id: options.CollectionId, reason:
     propose(session, reason, pb.Override(void_increase=action))
 
 
-@override.command()
+@override.verb(
+    "restate-fund", examples=["override restate-fund 5.5bn --reason 'Mistyped at opening'"]
+)
 @writes
 def restate_fund(
     session: Session,
@@ -161,14 +181,18 @@ def restate_fund(
     propose(session, reason, pb.Override(restate_fund=action))
 
 
-@override.command()
+@override.verb(
+    "size-fund", examples=["override size-fund 2014-12 --reason 'A report was corrected'"]
+)
 @writes
 def size_fund(session: Session, month: options.Month, reason: Reason) -> None:
     """Propose to size the month again, where that could free barred money."""
     propose(session, reason, pb.Override(size_fund=pb.SizeFundRequest(month=month)))
 
 
-@override.command()
+@override.verb(
+    "reverse-payment", examples=["override reverse-payment 42 --reason 'The wire was returned'"]
+)
 @writes
 def reverse_payment(
     session: Session,
@@ -181,7 +205,9 @@ def reverse_payment(
     propose(session, reason, pb.Override(reverse_payment=action))
 
 
-@override.command()
+@override.verb(
+    "reverse-withdrawal", examples=["override reverse-withdrawal 57 --reason 'Never paid out'"]
+)
 @writes
 def reverse_withdrawal(session: Session, entry: options.Position, reason: Reason) -> None:
     """Propose to put back the withdrawal that this entry booked."""
@@ -189,7 +215,10 @@ def reverse_withdrawal(session: Session, entry: options.Position, reason: Reason
     propose(session, reason, pb.Override(reverse_withdrawal=action))
 
 
-@override.command()
+@override.verb(
+    "lower-report",
+    examples=["override lower-report 2014-11-04 ABC=4.6bn --reason 'Digits swapped'"],
+)
 @writes
 def lower_report(
     session: Session,
@@ -203,7 +232,7 @@ def lower_report(
     propose(session, reason, pb.Override(submit_stress_report=report))
 
 
-@override.command()
+@override.verb("withdraw", examples=["override withdraw ABC 400m --reason 'Membership has ended'"])
 @writes
 def withdraw(
     session: Session, member_id: options.MemberId, amount: options.Amount, reason: Reason
@@ -213,7 +242,10 @@ def withdraw(
     propose(session, reason, pb.Override(withdraw_margin=action))
 
 
-@override.command()
+@override.verb(
+    "withdraw-surplus",
+    examples=["override withdraw-surplus ABC 5m --reason 'Membership has ended'"],
+)
 @writes
 def withdraw_surplus(
     session: Session,
@@ -228,21 +260,24 @@ def withdraw_surplus(
     propose(session, reason, pb.Override(withdraw_surplus=action))
 
 
-@override.command()
+@override.verb("lift-hold", examples=["override lift-hold ABC --reason 'The review is over'"])
 @writes
 def lift_hold(session: Session, member_id: options.MemberId, reason: Reason) -> None:
     """Propose to end the hold that was placed on a member."""
     propose(session, reason, pb.Override(lift_hold=pb.LiftHold(member_id=member_id)))
 
 
-@override.command()
+@override.verb("activate-member", examples=["override activate-member ABC --reason 'Readmitted'"])
 @writes
 def activate_member(session: Session, member_id: options.MemberId, reason: Reason) -> None:
     """Propose to make an inactive member that holds money active."""
     propose(session, reason, pb.Override(activate_member=pb.ActivateMember(member_id=member_id)))
 
 
-@override.command()
+@override.verb(
+    "reverse-write-off",
+    examples=["override reverse-write-off 25.00 --direction debit --reason 'Not a fee'"],
+)
 @writes
 def reverse_write_off(
     session: Session,
@@ -257,7 +292,10 @@ def reverse_write_off(
     propose(session, reason, pb.Override(reverse_write_off=action))
 
 
-@override.command()
+@override.verb(
+    "restate-bank-balance",
+    examples=["override restate-bank-balance 123456789 2014-11-04 7.8bn --reason 'Statement lost'"],
+)
 @writes
 def restate_bank_balance(
     session: Session,
@@ -273,7 +311,7 @@ def restate_bank_balance(
     propose(session, reason, pb.Override(restate_bank_balance=action))
 
 
-@override.command()
+@override.verb("policy", examples=["override policy policy.toml --reason 'Annual review'"])
 @writes
 def policy(
     session: Session,
@@ -284,7 +322,7 @@ def policy(
     propose(session, reason, pb.Override(change_policy=read_changes(file)))
 
 
-@override.command()
+@override.verb("edition", examples=["override edition 2 --reason 'Agreed in committee'"])
 @writes
 def edition(
     session: Session,
@@ -298,7 +336,9 @@ def edition(
     propose(session, reason, pb.Override(change_policy=action))
 
 
-@override.command()
+@override.verb(
+    "remove-closure", examples=["override remove-closure 2014-11-28 --reason 'Wrong date'"]
+)
 @writes
 def remove_closure(
     session: Session, date: options.Date, reason: Reason, banks_only: options.BanksOnly = False

@@ -18,7 +18,8 @@ from ledger.audit.faults import Faults
 from ledger.audit.receipts import check_receipt, read_receipt
 from ledger.audit.replay import Replay
 from ledger.audit.timing import describe_recoveries
-from ledger.cli.main import FAULT_FOUND
+from ledger.cli.declaring import Users, verb
+from ledger.cli.exit_codes import FAULT_FOUND
 from ledger.cli.shared import display, options
 from ledger.cli.shared.session import Session, print_json, reads
 from ledger.cli.shared.verdicts import (
@@ -37,6 +38,7 @@ from ledger.wire.data_folder import DataFolder, is_sqlite, require_replaceable
 from ledger.wire.errors import AuditError, SetupError
 
 
+@verb("checkpoint", Users.AUDITORS, 70, "Print a signed checkpoint.", examples=["checkpoint"])
 @reads
 def checkpoint(
     session: Session,
@@ -50,6 +52,13 @@ def checkpoint(
     session.show(session.client.get_checkpoint(as_of=as_of), show)
 
 
+@verb(
+    "receipt",
+    Users.AUDITORS,
+    80,
+    "Write the proof that an entry is in the log.",
+    examples=["receipt 42 --out receipt.json"],
+)
 @reads
 def receipt(
     session: Session,
@@ -67,6 +76,13 @@ def receipt(
         print(f"Wrote {out}. `margin-ledger verify {out}` checks it.")
 
 
+@verb(
+    "export",
+    Users.AUDITORS,
+    90,
+    "Write the whole log, signed, to a folder.",
+    examples=["export --out export"],
+)
 @reads
 def export(
     session: Session, out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder.")]
@@ -77,6 +93,13 @@ def export(
     conclude(done, session.as_json, f"Exported {done.size:,} entries to {out}.")
 
 
+@verb(
+    "verify",
+    Users.AUDITORS,
+    100,
+    "Check an export, a receipt or a database, with no server.",
+    examples=["verify export --key verifier.key"],
+)
 def verify(
     path: Annotated[
         Path | None,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 from ledger import api as pb
-from ledger.cli.main import group
+from ledger.cli.declaring import Family, Users
 from ledger.cli.shared import options
 from ledger.cli.shared.databases import forget_longer_log, open_database, say
 from ledger.cli.shared.session import print_json
@@ -18,10 +18,16 @@ from ledger.wire.errors import SetupError
 from statemachine.basics.calendar import chicago_time
 from statemachine.model import events as e
 
-recover = group()
+recover = Family(
+    "recover",
+    Users.ADMINISTRATORS,
+    110,
+    "Replace a lost token or key, or undo a wrong clock.",
+    examples=["recover admin-token"],
+)
 
 
-@recover.command()
+@recover.verb("admin-token", examples=["recover admin-token"])
 def admin_token(
     data: options.Data = None, database: options.DatabaseUrl = None, as_json: options.Json = False
 ) -> None:
@@ -32,7 +38,7 @@ def admin_token(
     say(as_json, f"The new token is in {folder.admin_token}.", out=str(folder.admin_token))
 
 
-@recover.command()
+@recover.verb("signing-key", examples=["recover signing-key"])
 def signing_key(
     data: options.Data = None, database: options.DatabaseUrl = None, as_json: options.Json = False
 ) -> None:
@@ -43,7 +49,7 @@ def signing_key(
     say(as_json, f"Give auditors the new verifier key: {key}", verifier_key=key)
 
 
-@recover.command()
+@recover.verb("clock", examples=["recover clock"])
 def clock(
     dry_run: options.DryRun = False,
     data: options.Data = None,
@@ -64,7 +70,7 @@ def clock(
         print("Dry run: nothing was recorded." if dry_run else f"Entry {position}.")
 
 
-@recover.command()
+@recover.verb("restored", examples=["recover restored"])
 def restored(
     data: options.Data = None, database: options.DatabaseUrl = None, as_json: options.Json = False
 ) -> None:

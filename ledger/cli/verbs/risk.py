@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli.main import group
+from ledger.cli.declaring import Family, Users, verb
 from ledger.cli.shared import display, options
 from ledger.cli.shared.listing import show_list
 from ledger.cli.shared.session import Session, print_json, reads, writes
@@ -19,7 +19,13 @@ from ledger.reports.tables import table
 from ledger.wire.codec import stamp
 from statemachine.basics.money import dollars, parse_dollars
 
-fund = group()
+fund = Family(
+    "fund",
+    Users.RISK,
+    20,
+    "Open, size, preview and show the clearing fund.",
+    examples=["fund open 5.5bn --dry-run"],
+)
 
 
 def _opening_call(text: str) -> pb.OpeningCall:
@@ -35,7 +41,7 @@ def _opening_call(text: str) -> pb.OpeningCall:
     )
 
 
-@fund.command("open")
+@fund.verb("open", examples=["fund open 5.5bn --dry-run"])
 @writes
 def open_fund(
     session: Session,
@@ -76,14 +82,14 @@ def open_fund(
     session.write(request, show)
 
 
-@fund.command("show")
+@fund.verb("show", examples=["fund show"])
 @reads
 def show_fund(session: Session, as_of: options.AsOf = None) -> None:
     """Show the fund in force."""
     session.show(session.client.get_fund(as_of=as_of), lambda reply: display.fund(reply.fund))
 
 
-@fund.command("size")
+@fund.verb("size", examples=["fund size 2014-12"])
 @writes
 def size_fund(
     session: Session,
@@ -110,7 +116,7 @@ def size_fund(
     session.write(pb.SizeFundRequest(month=month or today[:7]), show)
 
 
-@fund.command("preview")
+@fund.verb("preview", examples=["fund preview 2014-12"])
 @reads
 def preview_sizing(session: Session, month: options.Month) -> None:
     """Show what a month's sizing would be, from the reports so far."""
@@ -127,6 +133,13 @@ def preview_sizing(session: Session, month: options.Month) -> None:
     session.show(session.client.preview_sizing(month=month), show)
 
 
+@verb(
+    "report",
+    Users.RISK,
+    30,
+    "Submit a day's stress report.",
+    examples=["report 2014-11-04 ABC=6.4bn --minor-systemic 5.2bn"],
+)
 @writes
 def report(
     session: Session,
@@ -154,6 +167,13 @@ def report(
     session.write(request, show)
 
 
+@verb(
+    "collections",
+    Users.RISK,
+    40,
+    "List collections, or show who still owes in one.",
+    examples=["collections --owing"],
+)
 @reads
 def collections(
     session: Session,
@@ -198,6 +218,13 @@ def collections(
         show_list(session, "collections", found, display.collections, whole, limit, out)
 
 
+@verb(
+    "review",
+    Users.COMMITTEE,
+    20,
+    "Record that an increase is sufficient.",
+    examples=["review INCREASE-1 --note 'Sufficient'"],
+)
 @writes
 def review(session: Session, collection_id: options.CollectionId, note: options.Note = "") -> None:
     request = pb.ReviewIncreaseRequest(collection_id=collection_id, note=note)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ledger.cli.declaring import Users, verb
 from ledger.cli.shared import options
 from ledger.imports.policies import read_policy
 from ledger.wire.addresses import DEFAULT_ADDRESS, DEFAULT_CONSOLE_ADDRESS, Listener
@@ -30,6 +31,13 @@ class LogLevel(StrEnum):
     WARNING = "warning"
 
 
+@verb(
+    "serve",
+    Users.ADMINISTRATORS,
+    10,
+    "Run the service.",
+    examples=["serve", "serve --data practice --simulate 2014-11-25T08:00-06:00"],
+)
 def serve(
     data: options.Data = None,
     database: options.DatabaseUrl = None,
@@ -76,6 +84,13 @@ def serve(
     server.serve(settings)
 
 
+@verb(
+    "console",
+    Users.EVERYONE,
+    40,
+    "Serve the web console.",
+    examples=["console --data practice", "console --data practice --allow-actions"],
+)
 def console(
     listen: Listen = DEFAULT_CONSOLE_ADDRESS,
     allow_actions: Annotated[

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
-from ledger.cli.main import NEEDS_ATTENTION
+from ledger.cli.declaring import Users, verb
+from ledger.cli.exit_codes import NEEDS_ATTENTION
 from ledger.cli.shared import display, options, reconciling
 from ledger.cli.shared.session import Session, print_json, reads
 from ledger.reports.labels import to_json, when
@@ -16,6 +17,13 @@ from statemachine.basics.money import dollars
 _ROWS = 8
 
 
+@verb(
+    "status",
+    Users.EVERYONE,
+    20,
+    "Show the fund, and what is due, late and barred.",
+    examples=["status", "status --check"],
+)
 @reads
 def status(
     session: Session,

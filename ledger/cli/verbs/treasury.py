@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
+from ledger.cli.declaring import Users, verb
 from ledger.cli.shared import display, options
 from ledger.cli.shared.listing import show_list, show_stream, unknown_group
 from ledger.cli.shared.session import Session, reads, writes
@@ -21,6 +22,13 @@ Reference = Annotated[str, typer.Option(metavar="TEXT", help="The bank's referen
 Received = Annotated[datetime | None, options.time_option("When the bank received it.")]
 
 
+@verb(
+    "deposit",
+    Users.TREASURY,
+    30,
+    "Book a payment on a margin call.",
+    examples=["deposit ABC-1 400m --reference WIRE-101"],
+)
 @writes
 def deposit(
     session: Session,
@@ -39,6 +47,13 @@ def deposit(
     session.write(request, show)
 
 
+@verb(
+    "withdraw",
+    Users.TREASURY,
+    40,
+    "Pay out released margin.",
+    examples=["withdraw ABC 400m --reference WIRE-301"],
+)
 @writes
 def withdraw(
     session: Session, member_id: options.MemberId, amount: options.Amount, reference: Reference = ""
@@ -49,6 +64,13 @@ def withdraw(
     session.write(request, lambda reply: display.calls(reply.calls))
 
 
+@verb(
+    "contribute",
+    Users.TREASURY,
+    50,
+    "Book a payment into the fund or the family-issued account.",
+    examples=["contribute ABC 25m --reference WIRE-201"],
+)
 @writes
 def contribute(
     session: Session,
@@ -72,6 +94,13 @@ def contribute(
     session.write(request, show)
 
 
+@verb(
+    "withdraw-surplus",
+    Users.TREASURY,
+    60,
+    "Pay out a balance above its requirement.",
+    examples=["withdraw-surplus ABC 5m --reference WIRE-302"],
+)
 @writes
 def withdraw_surplus(
     session: Session,
@@ -89,6 +118,13 @@ def withdraw_surplus(
     session.write(request, _show_balance)
 
 
+@verb(
+    "transfer",
+    Users.TREASURY,
+    70,
+    "Pay a call or the fund from a member's own free money.",
+    examples=["transfer ABC 100m --call ABC-2"],
+)
 @writes
 def transfer(
     session: Session,
@@ -116,6 +152,13 @@ def transfer(
     session.write(request, show)
 
 
+@verb(
+    "hold",
+    Users.TREASURY,
+    80,
+    "Stop a member's withdrawals, until an override lifts the hold.",
+    examples=["hold ABC --reason 'Under review'"],
+)
 @writes
 def hold(session: Session, member_id: options.MemberId, reason: options.Reason) -> None:
     def show(reply: pb.PlaceHoldResponse) -> None:
@@ -124,6 +167,13 @@ def hold(session: Session, member_id: options.MemberId, reason: options.Reason) 
     session.write(pb.PlaceHoldRequest(member_id=member_id, reason=reason), show)
 
 
+@verb(
+    "position",
+    Users.TREASURY,
+    10,
+    "Show members' balances and headroom.",
+    examples=["position ABC", "position --as-of 2014-12-31"],
+)
 @reads
 def position(
     session: Session,
@@ -146,6 +196,9 @@ def position(
     show_list(session, "positions", found, _show_positions, sheet, limit, out, why_empty=why)
 
 
+@verb(
+    "calls", Users.TREASURY, 20, "List margin calls.", examples=["calls --overdue", "calls ABC-1"]
+)
 @reads
 def calls(
     session: Session,
@@ -181,6 +234,13 @@ def calls(
     show_list(session, "calls", found, display.calls, sheet, limit, out, why_empty=why)
 
 
+@verb(
+    "notices",
+    Users.TREASURY,
+    90,
+    "List or watch notices.",
+    examples=["notices --member ABC", "notices --watch"],
+)
 @reads
 def notices(
     session: Session,
