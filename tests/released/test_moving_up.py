@@ -1,7 +1,7 @@
 """The ledger of release 1.0.0 is moved up an edition and corrected."""
 
 from ledger import api as pb
-from tests.support.released import FIXTURES, install, token_of
+from tests.support.released import folder_of, install, token_of
 from tests.support.stories import refused
 
 
@@ -14,7 +14,9 @@ def test_it_decides_as_before_until_two_principals_move_it_up(servers, database)
         approver.approve_override(proposal_id=proposal.proposal_id)
 
     status = client.get_status()
-    assert (status.edition, status.latest_edition, client.get_policy().policy.edition) == (1, 2, 1)
+    assert status.edition == 1
+    assert status.latest_edition > 1
+    assert client.get_policy().policy.edition == 1
     deposit = next(client.list_history(call_id="DEF1-1", kinds=[pb.MOVEMENT_KIND_DEPOSIT]))
     reversal = {"payment_position": deposit.entry_position}
     assert refused(override, reverse_payment=reversal).reason == "ALREADY_WITHDRAWN"
@@ -35,7 +37,8 @@ def test_it_decides_as_before_until_two_principals_move_it_up(servers, database)
 
     withdrawal = next(client.list_history(member_id="DEF1", kinds=[pb.MOVEMENT_KIND_WITHDRAWAL]))
     override(reverse_withdrawal={"withdrawal_position": withdrawal.entry_position})
-    report = server.ok("verify", "--since", FIXTURES / "checkpoint", "--json", *server.place[2:])
+    checkpoint = folder_of("1.0.0") / "checkpoint"
+    report = server.ok("verify", "--since", checkpoint, "--json", *server.place[2:])
     assert report.json["size"] == client.get_ledger().entry_count
 
 

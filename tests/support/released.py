@@ -1,4 +1,4 @@
-"""The ledger that release 1.0.0 wrote, laid out on either database as that release left it."""
+"""The ledgers that each release wrote, laid out on either database as that release left them."""
 
 import json
 import lzma
@@ -10,22 +10,26 @@ import psycopg
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-FIXTURES = Path(__file__).parents[1] / "released" / "1.0.0"
+RELEASES = ("1.0.0", "1.1.0")
 
 
-def unpacked(name):
-    return lzma.decompress((FIXTURES / f"{name}.xz").read_bytes())
+def folder_of(release):
+    return Path(__file__).parents[1] / "released" / release
 
 
-def answers():
-    return [json.loads(line) for line in unpacked("answers.jsonl").splitlines()]
+def unpacked(release, name):
+    return lzma.decompress((folder_of(release) / f"{name}.xz").read_bytes())
+
+
+def answers(release):
+    return [json.loads(line) for line in unpacked(release, "answers.jsonl").splitlines()]
 
 
 def token_of(name):
     return f"made-up token of {name}, for tests only"
 
 
-def install(server):
+def install(server, release="1.0.0", ledger="ledger.db"):
     """Give a server that has not started the release's data folder and database."""
     server.data.mkdir()
     (server.data / "admin.token").write_text(token_of("admin"))
@@ -37,16 +41,16 @@ def install(server):
         )
     )
     file = server.data / "ledger.db"
-    file.write_bytes(unpacked("ledger.db"))
+    file.write_bytes(unpacked(release, ledger))
     if server.database:
-        _copy_to_postgresql(file, server.database)
+        _copy_to_postgresql(release, file, server.database)
         file.unlink()
     return server
 
 
-def _copy_to_postgresql(file, url):
+def _copy_to_postgresql(release, file, url):
     with closing(sqlite3.connect(file)) as source, psycopg.connect(url) as target:
-        target.execute((FIXTURES / "postgresql.sql").read_text())
+        target.execute((folder_of(release) / "postgresql.sql").read_text())
         for (table,) in source.execute("SELECT name FROM sqlite_master WHERE type = 'table'"):
             with target.cursor().copy(f"COPY {table} FROM STDIN") as copy:
                 for row in source.execute(f"SELECT * FROM {table}"):
