@@ -15,7 +15,7 @@ from tests.released.surface import json_fields, surface
 from tests.support.released import RELEASES, answers, folder_of, install, token_of, unpacked
 from tests.support.server import run
 
-ENTRY_COUNTS = {"1.0.0": 154, "1.1.0": 390}
+ENTRY_COUNTS = {"1.0.0": 154, "1.1.0": 391}
 # A call with $1m paid under the reference W9, a pending proposal, and how it leaves that call.
 UNFINISHED = {
     "1.0.0": ("ABC-2", "PROPOSAL-13", pb.CALL_STATE_WITHDRAWAL_LOCKED, 100_000_001),
