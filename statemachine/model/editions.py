@@ -1,32 +1,43 @@
-"""Every difference between the editions of the rules.
+"""Every difference between the editions of the rules, with the edition that brought it.
 
 `verify` decides old commands again, so a rule cannot simply change. Each rule is written for the
 latest edition, and asks here wherever an earlier one did less.
 """
 
-from typing import NamedTuple
-
-from statemachine.model.policy import Policy
+from statemachine.model.policy import LATEST_EDITION, Policy
 
 
-class Edition(NamedTuple):
+class _Since:
+    """A flag that is true from this edition on."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+    def __get__(self, edition: "Edition", _: type) -> bool:
+        return edition.number >= self.number
+
+
+class Edition:
+    def __init__(self, number: int) -> None:
+        self.number = number
+
     # A draw that has given an increase does not give another when its day's report is corrected.
-    one_increase_for_a_draw: bool = True
+    one_increase_for_a_draw = _Since(2)
     # Sizing a month again in a way that could free barred money is an override.
-    guards_sizing_again: bool = True
+    guards_sizing_again = _Since(2)
     # A fund balance below what the member was already bound to reach makes it overdue.
-    has_deficits: bool = True
+    has_deficits = _Since(2)
     # A deposit can be reversed after some of its call was withdrawn.
-    recovers_withdrawn_deposits: bool = True
+    recovers_withdrawn_deposits = _Since(2)
     # A member is on hold while a proposal to reverse one of its payments is pending.
-    holds_during_reversal: bool = True
+    holds_during_reversal = _Since(2)
     # Making a member that holds money active again is an override.
-    guards_activation: bool = True
+    guards_activation = _Since(2)
     # The committee hears of proposals and missing reports, and everyone of a lapsed increase.
-    more_notices: bool = True
+    more_notices = _Since(2)
 
 
-_EDITIONS = {1: Edition._make(False for _ in Edition._fields), 2: Edition()}
+_EDITIONS = {number: Edition(number) for number in range(1, LATEST_EDITION + 1)}
 
 
 def edition_of(policy: Policy) -> Edition:
