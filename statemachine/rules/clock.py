@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from statemachine.basics.calendar import chicago_time
 from statemachine.model import events as e
+from statemachine.model import frozen_words
 from statemachine.model.commands import RecoverClock
 from statemachine.model.refusals import Reason, RefusedError
 from statemachine.model.values import Account, Call, Collection, CollectionKind, NoticeKind
@@ -34,7 +35,7 @@ def recover_clock(state: State, _: RecoverClock) -> e.Events:
         collection_ids=tuple(key for key, x in state.collections.items() if x.issue_time > now),
         charged_member_ids=tuple(key for key, x in state.family_charges.items() if x.time > now),
     )
-    subject = f"{from_time:%Y-%m-%d %H:%M:%S} UTC"
+    subject = frozen_words.WRONG_TIME.format(time=from_time)
     yield notify(state, COMMITTEE, NoticeKind.CLOCK_RECOVERED, subject)
     for call in state.unfinished_calls():
         yield from _reschedule_call(state, call)

@@ -2,6 +2,7 @@
 
 from statemachine.basics.money import dollars
 from statemachine.model import events as e
+from statemachine.model import frozen_words
 from statemachine.model.bank_values import Booking
 from statemachine.model.commands import ReversePayment, ReverseWithdrawal
 from statemachine.model.editions import edition_of
@@ -83,7 +84,7 @@ def reverse_withdrawal(state: State, override: ReverseWithdrawal) -> e.Events:
         else:
             balance = state.balance_cents(member_id, account) + cents
             yield e.SurplusReturned(member_id, account, cents, balance, reference, position)
-    kind = NoticeKind.WITHDRAWAL_REVERSED
-    yield notify(state, member_id, kind, f"entry {position}", booking.amount_cents)
+    kind, subject = NoticeKind.WITHDRAWAL_REVERSED, frozen_words.ENTRY.format(position=position)
+    yield notify(state, member_id, kind, subject, booking.amount_cents)
     yield from reopened
     yield from collect(state)

@@ -1,6 +1,7 @@
 """A member's own free money, moved to where it owes. No cash moves, so no hold stops it."""
 
 from statemachine.model import events as e
+from statemachine.model import frozen_words
 from statemachine.model.commands import TransferFunds
 from statemachine.model.refusals import Reason, RefusedError
 from statemachine.model.values import Account, Call, NoticeKind
@@ -30,7 +31,7 @@ def transfer_funds(state: State, command: TransferFunds) -> e.Events:
 
     if call_id:
         yield from calls.lock_if_paid(state.calls[call_id])
-    subject = call_id or "the clearing fund"
+    subject = call_id or frozen_words.THE_FUND
     yield notify(state, member_id, NoticeKind.FUNDS_TRANSFERRED, subject, wanted)
     if not call_id:
         yield from collect(state)

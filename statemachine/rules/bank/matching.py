@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from statemachine.basics.money import dollars
 from statemachine.model import events as e
+from statemachine.model import frozen_words
 from statemachine.model.bank_values import BankLine, Basis, Booking, Direction, StatementLine
 from statemachine.model.commands import PlaceHold, RecordContribution, RecordDeposit
 from statemachine.model.values import NoticeKind
@@ -98,7 +99,9 @@ class Matcher:
                 if not payee.call_id or state.calls[payee.call_id].paid_cents:
                     member_ids.add(payee.member_id)
         for member_id in sorted(member_ids):
-            reason = f"The bank reversed a credit of {dollars(cents)} in {line.line_id}"
+            reason = frozen_words.CREDIT_REVERSED.format(
+                amount=dollars(cents), line_id=line.line_id
+            )
             yield notify(state, COMMITTEE, NoticeKind.CREDIT_REVERSED, member_id, cents)
             yield from place_hold(state, PlaceHold(member_id, reason))
 

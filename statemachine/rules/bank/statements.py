@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from statemachine.basics.money import dollars
 from statemachine.model import events as e
+from statemachine.model import frozen_words
 from statemachine.model.bank_values import (
     BankAccount,
     BankLine,
@@ -81,7 +82,8 @@ def submit_statement(state: State, statement: SubmitStatement) -> e.Events:
     for line in missed:
         if line.line_id in state.missing_lines:
             cents = line.stated.amount_cents
-            yield notify(state, COMMITTEE, NoticeKind.BANK_BREAK, f"line {line.line_id}", cents)
+            subject = frozen_words.LINE.format(line_id=line.line_id)
+            yield notify(state, COMMITTEE, NoticeKind.BANK_BREAK, subject, cents)
     yield from _find_breaks(state, day, lost)
 
 
@@ -96,7 +98,9 @@ def restate_balance(state: State, override: RestateBankBalance) -> e.Events:
     yield e.StatementRecorded(restated, account.closing_cents, 0, day, ())
     if cents := override.closing_cents - account.closing_cents:
         direction = Direction.CREDIT if cents > 0 else Direction.DEBIT
-        line = line_without_a_statement(state, 1, direction, abs(cents), "A restated bank balance")
+        line = line_without_a_statement(
+            state, 1, direction, abs(cents), frozen_words.RESTATED_BALANCE
+        )
         yield suspend(line, abs(cents), Basis.OVERRIDE)
 
 
@@ -135,7 +139,8 @@ def _start(state: State, statement: SubmitStatement, numbers: Iterator[int]) -> 
         if booking.date < first <= day and not (
             booking.is_carried_over or state.disputed_proofs[key]
         ):
-            cents, text = booking.amount_cents, f"Reversed from entry {booking.entry_position}"
+            cents = booking.amount_cents
+            text = frozen_words.REVERSED_FROM.format(position=booking.entry_position)
             line = line_without_a_statement(state, next(numbers), booking.direction, cents, text)
             yield suspend(line, cents, Basis.BOOKING_REVERSED)
 
@@ -204,8 +209,9 @@ def _find_breaks(state: State, day: date, lost: set[PaymentKey]) -> e.Events:
         is_break = key in lost or (is_old and booking.direction is Direction.CREDIT)
         if is_break and not booking.is_break:
             yield e.BreakFound(replace(booking, is_break=True))
-            what = "payment" if booking.direction is Direction.CREDIT else "withdrawal"
-            subject = f"the {what} of {booking.member_id} in entry {booking.entry_position}"
+            is_payment = booking.direction is Direction.CREDIT
+            what = frozen_words.PAYMENT if is_payment else frozen_words.WITHDRAWAL
+            subject = what.format(member_id=booking.member_id, position=booking.entry_position)
             yield notify(state, COMMITTEE, NoticeKind.BANK_BREAK, subject, booking.amount_cents)
 
 

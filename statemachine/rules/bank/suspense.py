@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from statemachine.basics.money import dollars
 from statemachine.model import events as e
+from statemachine.model import frozen_words
 from statemachine.model.bank_values import (
     BankLine,
     Basis,
@@ -88,12 +89,17 @@ def reverse_write_off(state: State, override: ReverseWriteOff) -> e.Events:
     direction, cents = override.direction, override.amount_cents
     if not state.has_final_statement:
         raise RefusedError(Reason.LINE_NOT_FINAL, "The ledger has had no final statement yet.")
-    line = line_without_a_statement(state, 1, direction, cents, "From house money")
+    line = line_without_a_statement(state, 1, direction, cents, frozen_words.FROM_HOUSE_MONEY)
     yield e.WrittenOff(suspend(line, cents, Basis.OVERRIDE).line, -direction.signed(cents))
 
 
 def reopen_lines(state: State, booking: Booking) -> list[e.LineSuspended]:
-    """Ask before the booking is reversed. The money that the bank has moved is then nobody's."""
+    """The events that put a booking's bank lines back in suspense, for when it is reversed.
+
+    Say a $5 wire was credited to the wrong member. Reversing that payment takes it off the member,
+    but the bank still has the $5, so it waits in suspense to be allocated again. Call this before
+    the reversal takes effect, while the state still says which lines proved the booking.
+    """
     proofs = state.disputed_proofs.get(booking.key) or state.proofs.get(booking.key, {})
     lines, proven = {}, Counter[str]()
     for (_, line_id), proof in proofs.items():
@@ -108,7 +114,8 @@ def reopen_lines(state: State, booking: Booking) -> list[e.LineSuspended]:
     awaited = state.unconfirmed.get(booking.key)
     cents = booking.amount_cents - proven.total() - (awaited.amount_cents if awaited else 0)
     if cents and state.has_final_statement and not booking.is_carried_over:
-        text = f"Reversed from entry {booking.entry_position}"  # it was in the opening balance
+        # No line proved this much, because it was in the first statement's opening balance.
+        text = frozen_words.REVERSED_FROM.format(position=booking.entry_position)
         line = line_without_a_statement(state, 1, booking.direction, cents, text)
         events.append(suspend(line, cents, Basis.BOOKING_REVERSED))
     return events
