@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 
 from statemachine.basics.calendar import TICK
 from statemachine.basics.fields import Value
-from statemachine.evolve import end_entry, evolve, movements
+from statemachine.books.accounts import Posting
+from statemachine.evolve import end_entry, evolve, history
 from statemachine.model import commands as c
-from statemachine.model.events import CallEvent, Event, Events
+from statemachine.model.events import Event, Events
 from statemachine.model.refusals import Refusal, RefusedError
 from statemachine.model.values import Movement
 from statemachine.rules import (
@@ -46,7 +47,7 @@ def _rule(kind: type[C], rule: Callable[[State, C], Events]) -> _Row:
     return kind, rule
 
 
-_RULES = dict(
+RULES = dict(
     [
         _rule(c.PutMembers, members.put_members),
         _rule(c.OpenFund, opening.open_fund),
@@ -102,45 +103,35 @@ def decide(
 ) -> Decision:
     """Decide the next entry, and move the state past it. Roll back to make it a preview.
 
-    No rule reads movements, so a caller that stores none can save the time of making them.
+    A server stores the movements, and searches them for the past payments that it must recall,
+    such as one with the same bank reference. A replay that forgets nothing can do without them.
     """
     if not isinstance(command, c.RecoverClock):  # which is refused unless it goes back
         assert now >= state.now
         assert (next_deadline_time(state, now) or now) == now, "a deadline has not been handled"
     begin_entry(state, principal, now)
     savepoint = state.savepoint()
-    events: list[Event] = []
+    events, postings, movements = list[Event](), list[Posting](), list[Movement]()
 
     def take(source: Events) -> None:
         for event in source:
-            if with_movements:
-                evolve_with_movements(state, event)
-            else:
-                evolve(state, event)
+            postings.extend(evolve(state, event, movements if with_movements else None))
             events.append(event)
 
     try:
-        take(_RULES[type(command)](state, command))
+        take(RULES[type(command)](state, command))
         take(_consequences(state))
         end_entry(state, events)
-        take(deficits.record_deficits(state, events))
+        take(deficits.record_deficits(state, events, postings))
     except RefusedError as error:
         state.roll_back(savepoint)
         return refuse(state, command, error.refusal)
-    return Decision(events, None, state.movements)
-
-
-def evolve_with_movements(state: State, event: Event) -> None:
-    old = state.calls.get(event.call.call_id) if isinstance(event, CallEvent) else None
-    evolve(state, event)
-    movements.record_event(state, event, old)
+    return Decision(events, None, movements)
 
 
 def refuse(state: State, command: c.Command, refusal: Refusal) -> Decision:
     """Make the entry that has begun a refusal of this command."""
-    state.movements = []
-    movements.record_refusal(state, command, refusal)
-    return Decision((), refusal, state.movements)
+    return Decision((), refusal, history.of_refusal(state, command, refusal))
 
 
 def fold(state: State, principal: str, time: datetime, events: Sequence[Event]) -> None:
@@ -154,7 +145,6 @@ def fold(state: State, principal: str, time: datetime, events: Sequence[Event]) 
 
 def begin_entry(state: State, principal: str, now: datetime) -> None:
     state.stamps.put(0, EntryStamp(state.size, now, principal, state.now))
-    state.movements = []
 
 
 def next_deadline_time(state: State, now: datetime) -> datetime | None:

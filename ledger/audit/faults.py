@@ -6,10 +6,11 @@ from ledger import api as pb
 from ledger.wire.codec import decode, decode_command, decode_event, to_instant
 from ledger.wire.errors import AuditError, SetupError
 from statemachine.basics.fields import InvalidFieldError
-from statemachine.decide import Decision, begin_entry, evolve_with_movements, refuse
-from statemachine.evolve import end_entry
+from statemachine.decide import Decision, begin_entry, refuse
+from statemachine.evolve import end_entry, evolve
 from statemachine.model.commands import Command
 from statemachine.model.refusals import Refusal
+from statemachine.model.values import Movement
 from statemachine.state import State
 
 
@@ -40,10 +41,11 @@ def follow_stored(state: State, entry: pb.Entry) -> Decision:
         refusal = decode(Refusal, entry.refusal)
         return refuse(state, _refused_command(entry, refusal), refusal)
     events = [decode_event(event) for event in entry.events]
+    movements = list[Movement]()
     for event in events:
-        evolve_with_movements(state, event)
+        evolve(state, event, movements)
     end_entry(state, events)
-    return Decision(events, None, state.movements)
+    return Decision(events, None, movements)
 
 
 def _refused_command(entry: pb.Entry, refusal: Refusal) -> Command:

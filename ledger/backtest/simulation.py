@@ -151,7 +151,7 @@ class _Run:
 
     def _resources(self, party_id: str) -> int:
         state = self._state
-        barred = sum(state.margins[key].barred_cents for key in state.party_members(party_id))
+        barred = sum(map(state.barred_cents, state.party_members(party_id)))
         return state.fund.size_cents + barred
 
     def _follow(self, event: e.Event) -> None:

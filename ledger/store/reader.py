@@ -23,7 +23,7 @@ from ledger.store.schema import deliveries, entries, movements, nodes, notices, 
 from ledger.wire.codec import to_micros
 from ledger.wire.errors import AuditError
 from statemachine.model.bank_values import Booking
-from statemachine.model.values import Movement, MovementKind, Notice
+from statemachine.model.values import FINISHED_STATES, Movement, MovementKind, Notice
 
 Reopen = Callable[[], AbstractContextManager["Reader"]]
 Condition = ColumnElement[bool]
@@ -118,11 +118,11 @@ class Reader:
         return self._positions([MovementKind.CONFIRMATION], *where) if references else set()
 
     def endings_of(self, call_ids: Collection[str], size: int) -> set[int]:
-        """The entries that took money off these calls, or cancelled one."""
-        kind = MovementKind
-        kinds = [kind.WITHDRAWAL, kind.TRANSFER, kind.REVERSAL, kind.CANCELLATION]
+        """The entries that left any of these calls finished. The bank's proof changes no call."""
+        kinds = set(MovementKind) - {MovementKind.CONFIRMATION, MovementKind.CONFIRMATION_LOST}
         where = HAS_CALL, movements.c.call_id.in_(call_ids), movements.c.entry_position < size
-        return self._positions(kinds, *where)
+        is_finished = movements.c.call_state.in_(sorted(map(int, FINISHED_STATES)))
+        return self._positions(sorted(kinds), *where, is_finished)
 
     def bookings_since(self, instant: datetime) -> set[int]:
         kinds = [MovementKind.DEPOSIT, MovementKind.CONTRIBUTION, MovementKind.WITHDRAWAL]

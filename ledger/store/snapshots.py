@@ -10,11 +10,10 @@ from cryptography.exceptions import InvalidSignature
 
 from ledger.store.keys import parse_verifier_key
 from statemachine.basics.undo import Table
-from statemachine.model.values import Call
 from statemachine.state import State
 from statemachine.state.payments import FORGOTTEN
 
-LAYOUT = 6  # raise it when State or a value in it changes; snapshots of another layout are ignored
+LAYOUT = 7  # raise it when State or a value in it changes; snapshots of another layout are ignored
 MIN_INTERVAL = 10_000
 MIN_INTERVAL_BYTES = 2_000_000
 
@@ -41,7 +40,9 @@ def load(data: bytes) -> tuple[State, bytes]:
         shape = tuple[bytes, dict[str, msgspec.Raw]]
         last_hash, raw = msgspec.msgpack.decode(zlib.decompress(data), type=shape)
         for name, table in _tables(state).items():
-            hints = (str, Call) if table is state.calls else get_args(vars(table)["__orig_class__"])
+            hints = get_args(
+                vars(table).get("__orig_class__") or vars(type(table))["__orig_bases__"][0]
+            )
             key, value = hints if len(hints) == 2 else (*hints, type(state.now))
             rows: Any = list[tuple[key, value]]  # type: ignore[valid-type]
             table.update(msgspec.msgpack.decode(raw[name], type=rows))

@@ -111,6 +111,10 @@ class _AccountEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Account.Value
     ACCOUNT_SUSPENSE: _Account.ValueType  # 6
     """Bank lines that belong to no member yet, and the house's own money."""
     ACCOUNT_HOUSE: _Account.ValueType  # 7
+    ACCOUNT_BETWEEN_MEMBERS: _Account.ValueType  # 8
+    """Money that goes from one member to another shows as a movement of each, through this account,
+    which is zero again at the end of the entry.
+    """
 
 class Account(_Account, metaclass=_AccountEnumTypeWrapper):
     """Where money sits. Requests take the first two; the rest appear in history and the journal."""
@@ -126,6 +130,10 @@ ACCOUNT_CASH: Account.ValueType  # 5
 ACCOUNT_SUSPENSE: Account.ValueType  # 6
 """Bank lines that belong to no member yet, and the house's own money."""
 ACCOUNT_HOUSE: Account.ValueType  # 7
+ACCOUNT_BETWEEN_MEMBERS: Account.ValueType  # 8
+"""Money that goes from one member to another shows as a movement of each, through this account,
+which is zero again at the end of the entry.
+"""
 Global___Account: _TypeAlias = Account  # noqa: Y015
 
 class _AssetClass:

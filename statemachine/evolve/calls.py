@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from statemachine.evolve import bank
 from statemachine.model import events as e
 from statemachine.model.lifecycles import CALL
-from statemachine.model.values import Account, Call, CallState
+from statemachine.model.values import BARRED_STATES, Call, CallState
 from statemachine.state import State
 from statemachine.state.calls import Margin, call_id_of, number_of
 from statemachine.state.core import Due
@@ -45,7 +45,6 @@ def funds_transferred(state: State, event: e.FundsTransferred) -> None:
         _withdraw(state, event.from_call)
     if event.to_call:
         _pay(state, event.to_call)
-    state.put_balance(event.member_id, Account.CLEARING_FUND, event.fund_balance_cents)
 
 
 def call_fell_overdue(state: State, event: e.CallFellOverdue) -> None:
@@ -96,7 +95,7 @@ def _put(state: State, call: Call) -> None:
     """Keep the call, its deadline and its member's totals."""
     old = state.calls.get(call.call_id)
     state.calls.put(call.call_id, call)
-    state.barred_call_ids.put(call.call_id, call.state <= CallState.WITHDRAWAL_LOCKED or None)
+    state.barred_call_ids.put(call.call_id, call.state in BARRED_STATES or None)
     awaited = call.state is CallState.CALLED and not call.overdue
     due = (Due.CALL, call.call_id)
     was_awaited = due in state.deadlines
@@ -117,8 +116,8 @@ def _put(state: State, call: Call) -> None:
     totals = Margin(
         margin.call_count + (old is None),
         margin.outstanding_cents + call.outstanding_cents - before.outstanding_cents,
-        margin.barred_cents + call.barred_cents - before.barred_cents,
-        margin.withdrawable_cents + call.withdrawable_cents - before.withdrawable_cents,
+        margin.barred_on_calls_cents + call.barred_cents - before.barred_cents,
+        margin.released_on_calls_cents + call.withdrawable_cents - before.withdrawable_cents,
         margin.awaited_count + awaited - was_awaited,
         margin.overdue_count + call.overdue - before.overdue,
         spent,

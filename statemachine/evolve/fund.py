@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from statemachine.basics.calendar import add_months
 from statemachine.evolve.monitoring import watch_reports
 from statemachine.model import events as e
-from statemachine.model.values import Account, CollectionKind, CollectionState, Target
+from statemachine.model.values import CollectionKind, CollectionState, Target
 from statemachine.state import State
 from statemachine.state.accounts import Opening
 from statemachine.state.calls import number_of
@@ -23,7 +23,6 @@ def fund_opened(state: State, event: e.FundOpened) -> None:
     for member_id in state.members:
         prior_cents, cents = state.balance_cents(member_id), credited.get(member_id, 0)
         state.openings.put(member_id, Opening(max(0, prior_cents), cents))
-        state.put_balance(member_id, Account.CLEARING_FUND, prior_cents + cents)
 
 
 def collection_changed(state: State, event: e.CollectionEvent) -> None:

@@ -16,6 +16,12 @@ class CallState(IntEnum):
     CANCELLED = 6
 
 
+# Every state is in exactly one of these. What is paid on a call is barred, or released, or gone.
+BARRED_STATES = frozenset({CallState.CALLED, CallState.DEPOSITED, CallState.WITHDRAWAL_LOCKED})
+RELEASED_STATES = frozenset({CallState.RELEASED})
+FINISHED_STATES = frozenset({CallState.WITHDRAWN, CallState.CANCELLED})
+
+
 class CollectionKind(IntEnum):
     MONTHLY = 1
     INCREASE = 2
@@ -43,6 +49,12 @@ class Account(IntEnum):
     CASH = 5
     SUSPENSE = 6
     HOUSE = 7
+    BETWEEN_MEMBERS = 8
+
+
+MEMBER_ACCOUNTS = frozenset(
+    {Account.CLEARING_FUND, Account.FAMILY_ISSUED, Account.BARRED_MARGIN, Account.RELEASED_MARGIN}
+)
 
 
 class AssetClass(IntEnum):
@@ -165,7 +177,7 @@ class Call(Value):
 
     @property
     def is_finished(self) -> bool:
-        return self.state >= CallState.WITHDRAWN
+        return self.state in FINISHED_STATES
 
     @property
     def outstanding_cents(self) -> int:
@@ -173,11 +185,11 @@ class Call(Value):
 
     @property
     def barred_cents(self) -> int:
-        return self.paid_cents if self.state <= CallState.WITHDRAWAL_LOCKED else 0
+        return self.paid_cents if self.state in BARRED_STATES else 0
 
     @property
     def withdrawable_cents(self) -> int:
-        return self.paid_cents - self.withdrawn_cents if self.state is CallState.RELEASED else 0
+        return self.paid_cents - self.withdrawn_cents if self.state in RELEASED_STATES else 0
 
 
 class Collection(Value):

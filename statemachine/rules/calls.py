@@ -139,8 +139,7 @@ def take_released(state: State, member_id: str, wanted: int) -> Iterator[tuple[C
 
 
 def require_released(state: State, member_id: str, wanted: int) -> None:
-    margin = state.margins[member_id]
-    free, barred = margin.withdrawable_cents, margin.barred_cents
+    free, barred = state.released_cents(member_id), state.barred_cents(member_id)
     if wanted <= free:
         return
     facts = {"amount_cents": wanted, "withdrawable_cents": free, "barred_cents": barred}
@@ -157,8 +156,8 @@ def describe_bar(state: State, member_id: str) -> str:
     which = monthly.collection_id if monthly else "not yet sized"
     month = _release_month(state) if state.head.fund else "a later month"
     return (
-        f"Rule 608 bars {dollars(margin.barred_cents)} until the monthly collection for {month} "
-        f"({which}) is fully collected."
+        f"Rule 608 bars {dollars(state.barred_cents(member_id))} until the monthly collection for "
+        f"{month} ({which}) is fully collected."
         + " A call that is not paid in full by then stays barred."
         * bool(margin.outstanding_cents)
     )

@@ -2,18 +2,23 @@
 
 from collections.abc import Sequence
 
+from statemachine.books.accounts import Posting
 from statemachine.model import events as e
 from statemachine.model.editions import edition_of
-from statemachine.model.values import NoticeKind
+from statemachine.model.values import Account, NoticeKind
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 
+_MOVES_FLOORS = (e.CollectionEvent, e.FundOpened, e.PolicyChanged)
 
-def record_deficits(state: State, entry: Sequence[e.Event]) -> e.Events:
+
+def record_deficits(
+    state: State, entry: Sequence[e.Event], postings: Sequence[Posting]
+) -> e.Events:
     """At the end of an entry, each deficit that its events began, changed or ended."""
     if not edition_of(state.policy).has_deficits:
         return
-    for member_id in sorted(_concerned(state, entry)):
+    for member_id in sorted(_concerned(state, entry, postings)):
         floor_cents, balance_cents = state.floors.get(member_id, 0), state.balance_cents(member_id)
         cents, old_cents = max(0, floor_cents - balance_cents), state.deficits.get(member_id, 0)
         if cents != old_cents:
@@ -23,11 +28,10 @@ def record_deficits(state: State, entry: Sequence[e.Event]) -> e.Events:
                 yield notify(state, to, NoticeKind.DEFICIT, member_id, cents)
 
 
-def _concerned(state: State, entry: Sequence[e.Event]) -> set[str]:
-    member_ids = set()
+def _concerned(state: State, entry: Sequence[e.Event], postings: Sequence[Posting]) -> set[str]:
+    """The members whose floor or fund balance may have moved."""
     for event in entry:
-        if isinstance(event, e.AccountEvent | e.FundsTransferred):
-            member_ids.add(event.member_id)
-        elif isinstance(event, e.CollectionEvent | e.FundOpened | e.PolicyChanged):
+        if isinstance(event, _MOVES_FLOORS):
             return set(state.members)
-    return member_ids
+    books = (book for posting in postings for book in (posting.debit, posting.credit))
+    return {book.owner for book in books if book.account is Account.CLEARING_FUND}

@@ -32,10 +32,9 @@ def run_pending_test(state: State) -> Events:
     """Run the test if none of its parties' members has a call that could still be paid on time."""
     draws = []
     for party_id, draw in sorted(state.pending_draws.items()):
-        margins = [state.margins[member_id] for member_id in draw.member_ids]
-        if any(margin.awaited_count for margin in margins):
+        if any(state.margins[member_id].awaited_count for member_id in draw.member_ids):
             return
-        barred_cents = sum(margin.barred_cents for margin in margins)
+        barred_cents = sum(map(state.barred_cents, draw.member_ids))
         draws.append(NetDraw(party_id, draw.amount_cents, barred_cents))
 
     fund_cents, policy = state.fund.size_cents, state.policy

@@ -29,7 +29,7 @@ def assess(state: State, day: date, draw: Draw) -> MarginCallEventDeclared | Non
         return None
 
     members = [state.members[member_id] for member_id in state.party_members(draw.party_id)]
-    committed = {m.member_id: state.margins[m.member_id].committed_cents for m in members}
+    committed = {m.member_id: state.committed_cents(m.member_id) for m in members}
     exceedance = draw.amount_cents - fund.base_amount_cents - sum(committed.values())
     total_risk = {m.member_id: m.total_risk_cents for m in members if m.active}
     shares = split(exceedance, total_risk) if exceedance > 0 else {}

@@ -1,6 +1,6 @@
 """All that the rules know: the fold of every event so far. Each module holds one subject."""
 
-from statemachine.model.values import Account
+from statemachine.model.values import MEMBER_ACCOUNTS, Account
 from statemachine.state.bank import BankState
 from statemachine.state.calls import CallsState
 from statemachine.state.family_issued import FamilyIssuedState
@@ -24,6 +24,4 @@ class State(CallsState, FundState, FamilyIssuedState, BankState, MonitoringState
 
     def held_cents(self, member_id: str) -> int:
         """The money in all of a member's accounts, leaving out one that is below zero."""
-        margin, accounts = self.margins[member_id], (Account.CLEARING_FUND, Account.FAMILY_ISSUED)
-        balances = (max(0, self.balance_cents(member_id, account)) for account in accounts)
-        return margin.barred_cents + margin.withdrawable_cents + sum(balances)
+        return sum(max(0, self.balance_cents(member_id, account)) for account in MEMBER_ACCOUNTS)

@@ -1,7 +1,8 @@
-"""Members' balances."""
+"""The books, and each member's balances in them."""
 
 from statemachine.basics.fields import Value
 from statemachine.basics.undo import Table
+from statemachine.books.accounts import Books
 from statemachine.model.values import Account
 from statemachine.state.core import CoreState
 
@@ -16,8 +17,14 @@ class Opening(Value):
 class AccountState(CoreState):
     def __init__(self) -> None:
         super().__init__()
-        self.balances = Table[tuple[str, Account], int](self._journal)
+        self.books = Books(self._journal)
         self.openings = Table[str, Opening](self._journal)
 
     def balance_cents(self, member_id: str, account: Account = Account.CLEARING_FUND) -> int:
-        return self.balances.get((member_id, account), 0)
+        return self.books.balance_cents(member_id, account)
+
+    def barred_cents(self, member_id: str) -> int:
+        return self.books.balance_cents(member_id, Account.BARRED_MARGIN)
+
+    def released_cents(self, member_id: str) -> int:
+        return self.books.balance_cents(member_id, Account.RELEASED_MARGIN)

@@ -8,6 +8,7 @@ from statemachine.basics.money import WHOLE_BPS
 from statemachine.basics.undo import Journal, Table
 from statemachine.model.refusals import Reason, RefusedError
 from statemachine.model.values import Call, CallState
+from statemachine.state.accounts import AccountState
 from statemachine.state.members import MemberState
 
 _NUMBER = re.compile(r"[1-9]\d*", re.ASCII)
@@ -18,15 +19,12 @@ class Margin(Value):
 
     call_count: int = 0
     outstanding_cents: int = 0
-    barred_cents: int = 0
-    withdrawable_cents: int = 0
+    # The books have a member's margin. These two only check it: see `evolve/balances.py`.
+    barred_on_calls_cents: int = 0
+    released_on_calls_cents: int = 0
     awaited_count: int = 0  # open calls that are not yet overdue
     overdue_count: int = 0
     spent_count: int = 0  # this many of its oldest calls are withdrawn or cancelled
-
-    @property
-    def committed_cents(self) -> int:
-        return self.outstanding_cents + self.barred_cents
 
 
 class Calls(Table[str, Call]):
@@ -73,7 +71,7 @@ class Calls(Table[str, Call]):
             self.archived_size = size
 
 
-class CallsState(MemberState):
+class CallsState(MemberState, AccountState):
     def __init__(self) -> None:
         super().__init__()
         self.margins = Table[str, Margin](self._journal)
@@ -105,8 +103,11 @@ class CallsState(MemberState):
         capital = self.members[member_id].net_capital_cents * self.policy.cap_net_capital_bps
         return min(self.policy.cap_cents, capital // WHOLE_BPS)
 
+    def committed_cents(self, member_id: str) -> int:
+        return self.margins[member_id].outstanding_cents + self.barred_cents(member_id)
+
     def headroom_cents(self, member_id: str) -> int:
-        return max(0, self.cap_cents(member_id) - self.margins[member_id].committed_cents)
+        return max(0, self.cap_cents(member_id) - self.committed_cents(member_id))
 
 
 def call_id_of(member_id: str, number: int) -> str:

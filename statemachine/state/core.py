@@ -11,10 +11,7 @@ from statemachine.basics.fields import Value
 from statemachine.basics.undo import Deadlines, Journal, Table
 from statemachine.model.policy import Policy
 from statemachine.model.refusals import Reason, RefusedError
-from statemachine.model.values import (
-    Fund,
-    Movement,
-)
+from statemachine.model.values import Fund
 
 
 class EntryStamp(Value):
@@ -70,7 +67,6 @@ class CoreState:
         self.stamps = Table[Literal[0], EntryStamp](self._journal)
         self.heads = Table[Literal[0], Head](self._journal)
         self.deadlines = Deadlines[tuple[Due, str]](self._journal)
-        self.movements: list[Movement] = []  # those of the entry being decided
         self.stamps[0], self.heads[0] = EntryStamp(), Head()
 
     def savepoint(self) -> int:

@@ -2,7 +2,7 @@
 
 from statemachine.basics.undo import Table
 from statemachine.model.refusals import Reason, RefusedError
-from statemachine.model.values import Account, Collection, CollectionKind, Target
+from statemachine.model.values import Collection, CollectionKind, Target
 from statemachine.state.accounts import AccountState
 
 
@@ -48,14 +48,14 @@ class FundState(AccountState):
         target = self.targets[collection.collection_id].get(member_id)
         return max(0, target.target_cents - self.balance_cents(member_id)) if target else 0
 
-    def put_balance(self, member_id: str, account: Account, cents: int) -> None:
-        if account is Account.CLEARING_FUND:
-            old_cents = self.balance_cents(member_id)
-            for key in self.open_collection_ids:
-                if target := self.targets[key].get(member_id):
-                    change = (cents < target.target_cents) - (old_cents < target.target_cents)
-                    self.short_counts.put(key, self.short_counts[key] + change)
-        self.balances.put((member_id, account), cents)
+    def recount_short(self, member_id: str, change_cents: int) -> None:
+        """The member's fund balance has just changed by this much."""
+        cents = self.balance_cents(member_id)
+        for key in self.open_collection_ids:
+            if target := self.targets[key].get(member_id):
+                was_short = cents - change_cents < target.target_cents
+                change = (cents < target.target_cents) - was_short
+                self.short_counts.put(key, self.short_counts[key] + change)
 
     def put_targets(self, collection_id: str, targets: dict[str, Target]) -> None:
         self.targets.put(collection_id, targets)

@@ -63,7 +63,7 @@ def decide_and_advise(
 
 def try_approval(state: State, proposal_id: str, now: datetime) -> tuple[tuple[str, ...], str]:
     """What approving a proposal would do now, or else why it would be refused."""
-    savepoint, movements = state.savepoint(), state.movements
+    savepoint = state.savepoint()
     try:
         now = state.now if next_deadline_time(state, now) else now
         decision = decide(state, c.ApproveOverride(proposal_id), _ANY_APPROVER, now)
@@ -72,4 +72,3 @@ def try_approval(state: State, proposal_id: str, now: datetime) -> tuple[tuple[s
         return describe_effects(state, decision.events), ""
     finally:
         state.roll_back(savepoint)
-        state.movements = movements

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from statemachine.basics.calendar import chicago_time
 from statemachine.basics.money import dollars, percent
+from statemachine.books.accounts import HOUSE, Book, change_in
+from statemachine.evolve import lines_of
 from statemachine.model import events as e
 from statemachine.model.bank_values import BankLine, Basis, Booking, Direction
 from statemachine.model.values import Account, Collection
@@ -16,6 +18,16 @@ _ACCOUNTS = {
     Account.FAMILY_ISSUED: "the family-issued account",
     Account.RELEASED_MARGIN: "released margin",
 }
+
+# Events that need no sentence, since the command, a notice or `explain` already says it all.
+_UNSPOKEN = (
+    *(e.LedgerCreated, e.SigningKeyReplaced, e.ClockRecovered, e.PrincipalChanged, e.ClosureAdded),
+    *(e.ZoneRulesRecorded, e.MembersChanged, e.ProposalChanged, e.NoticeIssued, e.ReportMissed),
+    *(e.MarginCallEventDeclared, e.DepositRecorded, e.CallReleased, e.CallRescheduled),
+    *(e.FundOpened, e.IncreaseReviewed, e.SizingMissed, e.CollectionFellOverdue),
+    *(e.CollectionRescheduled, e.FamilyIssuedCharged, e.FamilyIssuedFellOverdue),
+    *(e.FamilyIssuedRescheduled, e.BankAccountAdded, e.BankAccountRemoved, e.BankStarted),
+)
 
 BASES = {
     Basis.SAME_REFERENCE: "payments with its bank reference add up to it",
@@ -53,7 +65,7 @@ def some_of(items: Sequence[str]) -> str:
 def projected_increase_cents(state: State) -> int:
     """What the pending test will give, if its parties pay all their calls."""
     net_draws = [
-        draw.amount_cents - sum(state.margins[key].committed_cents for key in draw.member_ids)
+        draw.amount_cents - sum(map(state.committed_cents, draw.member_ids))
         for draw in state.pending_draws.values()
     ]
     return increase_for(state, max(net_draws)) if net_draws else 0
@@ -88,9 +100,15 @@ def describe_events(events: Sequence[e.Event]) -> Iterator[str]:
     if released:  # first, since it is what an approver must not miss
         yield f"{dollars(sum(released))} of barred margin is released, as the period ends."
     for event in events:
-        for describe in (_of_a_call, _of_an_account, _of_the_fund, _of_the_bank):
-            if sentence := describe(event):
-                yield sentence
+        if not isinstance(event, _UNSPOKEN):
+            yield sentence_of(event)
+
+
+def sentence_of(event: e.Event) -> str:
+    for describe in (_of_a_call, _of_an_account, _of_the_fund, _of_the_bank):
+        if sentence := describe(event):
+            return sentence
+    raise NotImplementedError(f"{type(event).__name__} has no words, and is not in _UNSPOKEN")
 
 
 def _of_a_call(event: e.Event) -> str:
@@ -124,9 +142,9 @@ def _of_a_call(event: e.Event) -> str:
 
 def _of_an_account(event: e.Event) -> str:
     match event:
-        case e.AccountEvent(member_id, account, cents, balance_cents):
-            rises = e.ContributionRecorded | e.SurplusReturned | e.OpeningBalanceRestated
-            way = "rises" if isinstance(event, rises) and cents > 0 else "falls"
+        case e.AccountEvent(member_id, account, balance_cents=balance_cents):
+            cents = change_in(Book(member_id, account), lines_of(event, {}))
+            way = "rises" if cents > 0 else "falls"
             return (
                 f"The balance of {member_id} in {account_name(account)} {way} by "
                 f"{dollars(abs(cents))}, to {dollars(balance_cents)}."
@@ -186,8 +204,8 @@ def _of_the_bank(event: e.Event) -> str:
         case e.LineMatched(line, booking, basis):
             verb = "is booked as" if basis in (Basis.NAMED, Basis.ALLOCATED) else "confirms"
             return f"{describe_line(line)} {verb} {_booking(booking)}, because {BASES[basis]}."
-        case e.LineSuspended(line, cents) if line.basis:
-            why = BASES[line.basis]
+        case e.LineSuspended(line, cents):
+            why = BASES[line.basis or Basis.OVERRIDE]
             return f"{dollars(cents)} of {describe_line(line)} goes to suspense, because {why}."
         case e.LinesPaired(line, other, cents):
             return f"{line.line_id} and {other.line_id} cancel each other for {dollars(cents)}."
@@ -197,7 +215,8 @@ def _of_the_bank(event: e.Event) -> str:
             return f"{line_id}, which a final statement lacked, is no longer a break."
         case e.BreakFound(booking):
             return f"Break: the bank has not shown {_booking(booking)}."
-        case e.WrittenOff(line, cents):
+        case e.WrittenOff(line):
+            cents = change_in(HOUSE, lines_of(event, {}))
             source = describe_line(line) if line else "the unexplained difference"
             way = "rises" if cents > 0 else "falls"
             return f"House money {way} by {dollars(abs(cents))}, against {source}."

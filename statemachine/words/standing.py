@@ -63,11 +63,10 @@ def debts_of(state: State, member_id: str) -> list[Debt]:
 
 def availability_of(state: State, member_id: str) -> Iterator[Availability]:
     """Each answer is the rules' own, to a withdrawal that is tried and not made."""
-    margin = state.margins[member_id]
-    free = margin.withdrawable_cents
-    reasons = [calls.describe_bar(state, member_id)] if margin.barred_cents else []
+    free, barred = state.released_cents(member_id), state.barred_cents(member_id)
+    reasons = [calls.describe_bar(state, member_id)] if barred else []
     stop = _refusal(lambda: calls.withdraw_margin(state, WithdrawMargin(member_id, free)), free)
-    balance = free + margin.barred_cents
+    balance = free + barred
     yield Availability(Account.RELEASED_MARGIN, balance, 0 if stop else free, (*stop, *reasons))
 
     for account in (Account.CLEARING_FUND, Account.FAMILY_ISSUED):

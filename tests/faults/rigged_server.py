@@ -89,7 +89,7 @@ def drift():
         is_following = state.size > 0
         real(reader, state, tip, *rest)
         if is_following:
-            state.balances["IDLE", Account.FAMILY_ISSUED] = 1
+            state.books["IDLE", Account.FAMILY_ISSUED] = 1
 
     log.catch_up = catch_up
 

@@ -18,6 +18,7 @@ from statemachine.model.values import Account
 from statemachine.rules.bank.reconciliation import reconciling_items
 from statemachine.state import State
 from tests.support.banking import ACCOUNT, BankWorld
+from tests.support.books import assert_books_are_what_the_api_shows
 
 FUND = references.of_account("JKL", Account.CLEARING_FUND)
 TEXTS = ["ABC-1", "DEF2-1", FUND, "nobody knows"]
@@ -119,8 +120,10 @@ class Bank(RuleBasedStateMachine):
             c.PairLine(line_id, one_of(self.world.suspense, other)),
             c.PairLine(line_id, entry_position=position, part=part),
         ]
+        booking = self.state.unconfirmed.get((position, part))
         if not self.world.refusal(commands[way - 1]) and way == 4:
-            self.wires.pop(reference, None)  # it is taken to be that booking, whatever it says
+            for paired in (reference, booking.reference):  # treasury says that they are one wire
+                self.wires.pop(paired, None)
 
     def override(self, override):
         if not self.world.override_refusal(override):
@@ -155,13 +158,14 @@ class Bank(RuleBasedStateMachine):
             for event in decision.events:
                 self.follow(event)
             for line in decision.movements:
-                self.journal[line.credit] += line.amount_cents
-                self.journal[line.debit] -= line.amount_cents
+                self.journal[line.member_id, line.credit] += line.amount_cents
+                self.journal[line.member_id, line.debit] -= line.amount_cents
+            assert_books_are_what_the_api_shows(self.folded, self.journal)
         self.checked, totals = len(self.world.log), self.world.totals
         assert snapshots.same(self.folded, self.state)
         assert totals.unexplained_cents == 0
-        assert self.journal[Account.SUSPENSE] == sum(self.world.suspense.values())
-        assert self.journal[Account.HOUSE] == totals.house_cents
+        assert self.journal["", Account.SUSPENSE] == sum(self.world.suspense.values())
+        assert self.journal["", Account.HOUSE] == totals.house_cents
         assert all(item.amount_cents for item in reconciling_items(self.state))
 
     def follow(self, event):

@@ -102,7 +102,7 @@ def test_a_reversed_withdrawal_goes_back_to_its_calls_once(released):
     assert left == [usd("100m"), usd("50m")]
     assert world.override_refusal(c.ReverseWithdrawal(first)) == "UNKNOWN_PAYMENT"
     world.do(c.WithdrawMargin("ABC", usd("150m")))
-    assert world.state.margins["ABC"].withdrawable_cents == 0
+    assert world.state.released_cents("ABC") == 0
 
 
 def test_a_reversed_withdrawal_can_complete_a_collection(world):
@@ -189,7 +189,7 @@ def test_calls_carried_over_count_toward_the_cap_and_their_payments_can_be_rever
     assert not world.do(c.RecordDeposit("ABC-2", 1, received_time=due))[0].late
     assert world.override_refusal(c.ReversePayment(opening)) == "UNKNOWN_PAYMENT"
     world.override(c.ReversePayment(opening, "JKL-1"))
-    barred = [world.state.margins[key].barred_cents for key in ("JKL", "ABC")]
+    barred = [world.state.barred_cents(key) for key in ("JKL", "ABC")]
     assert (world.state_of("JKL-1"), barred) == ("CALLED", [0, usd("100m") + 1])
 
 

@@ -126,8 +126,8 @@ def test_a_deposit_is_recovered_from_its_call_and_then_from_the_fund_balance(
     world.end_period()
     world.do(c.WithdrawMargin("ABC", usd(withdrawn)))
     world.override(c.ReversePayment(payment))
-    margin = world.state.margins["ABC"]
-    assert (margin.withdrawable_cents, margin.committed_cents) == (usd(left), 0)
+    assert world.state.released_cents("ABC") == usd(left)
+    assert world.state.committed_cents("ABC") == 0
     assert world.state.deficits.get("ABC", 0) == -world.surplus("ABC") == usd(deficit or "0")
     assert world.override_refusal(c.ReversePayment(payment)) == "UNKNOWN_PAYMENT"
 

@@ -24,6 +24,8 @@ from statemachine.decide import decide, fold
 from statemachine.model import commands as c
 from statemachine.model import events as e
 from statemachine.model.values import (
+    BARRED_STATES,
+    MEMBER_ACCOUNTS,
     Account,
     AssetClass,
     CallState,
@@ -35,6 +37,7 @@ from statemachine.words.advice import try_approval
 from statemachine.words.effects import describe_effects
 from statemachine.words.explain import explain_events
 from statemachine.words.summaries import summarize
+from tests.support.books import assert_books_are_what_the_api_shows
 from tests.support.world import EXAMPLE_MEMBERS, World, usd
 
 CASH = Account.CASH
@@ -127,7 +130,7 @@ class Ledger(RuleBasedStateMachine):
             if isinstance(event, e.CallIssued):
                 member = self.state.members[event.call.member_id]
                 own = [x for x in self.state.calls.values() if x.member_id == member.member_id]
-                held = sum(x.amount_cents for x in own if x.state <= CallState.WITHDRAWAL_LOCKED)
+                held = sum(x.amount_cents for x in own if x.state in BARRED_STATES)
                 assert held <= min(usd("500m"), member.net_capital_cents)
 
     @rule(pick=picks, amount=st.none() | amounts, reference=st.sampled_from(["", "A", "B"]))
@@ -238,6 +241,7 @@ class Ledger(RuleBasedStateMachine):
                 self.books[line.member_id, line.debit] -= line.amount_cents
                 self.cash += line.amount_cents * ((line.debit is CASH) - (line.credit is CASH))
                 assert line.barred_cents == self.books[line.member_id, Account.BARRED_MARGIN]
+            assert_books_are_what_the_api_shows(self.folded, self.books)
         self.checked = len(self.world.log)
         assert snapshots.same(self.folded, self.state)
         assert self.folded.references == self.state.references
@@ -247,9 +251,10 @@ class Ledger(RuleBasedStateMachine):
         for event in events:
             if isinstance(event, e.DepositReversed):  # money that was never really there
                 self.barred[event.call.member_id] -= event.amount_cents
-        for member_id, margin in self.folded.margins.items():
-            assert margin.barred_cents >= self.barred[member_id] or "MONTHLY" in collected
-            self.barred[member_id] = margin.barred_cents
+        for member_id in self.folded.members:
+            barred_cents = self.folded.barred_cents(member_id)
+            assert barred_cents >= self.barred[member_id] or "MONTHLY" in collected
+            self.barred[member_id] = barred_cents
 
     @invariant()
     def cash_in_less_cash_out_is_the_balances(self):
@@ -260,8 +265,8 @@ class Ledger(RuleBasedStateMachine):
         cash_in += total(e.ContributionRecorded, e.MarginReturned, e.SurplusReturned)
         cash_out = total(e.MarginWithdrawn, e.SurplusWithdrawn, e.DepositReversed)
         cash_out += total(e.ContributionReversed, e.DepositRecovered, e.PayoutRecovered)
-        margin = sum(m.barred_cents + m.withdrawable_cents for m in self.state.margins.values())
-        assert margin + sum(self.state.balances.values()) == cash_in - cash_out
+        margin = self.state.books.total_cents(Account.BARRED_MARGIN, Account.RELEASED_MARGIN)
+        assert self.state.books.total_cents(*MEMBER_ACCOUNTS) == cash_in - cash_out
         assert margin == sum(x.paid_cents - x.withdrawn_cents for x in self.state.calls.values())
         self.the_log_accounts_for_everything()
         assert self.cash == cash_in - cash_out  # the journal's cash account

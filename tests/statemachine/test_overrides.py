@@ -46,7 +46,7 @@ def test_a_cut_call_keeps_its_money_barred(world):
 def test_a_raised_call_can_pass_the_cap_and_counts_as_committed(world):
     world.override(c.RaiseCall("ABC-1", usd("300m")))
     assert world.state.calls["ABC-2"].raised_call_id == "ABC-1"
-    assert world.state.margins["ABC"].committed_cents == usd("700m")
+    assert world.state.committed_cents("ABC") == usd("700m")
     assert world.report(ABC="6.9bn") == {}
     world.member("ABC", active=False)
     assert world.override_refusal(c.RaiseCall("ABC-1", 1)) == "MEMBER_INACTIVE"
@@ -66,7 +66,7 @@ def test_raising_an_increase_reviews_it(world):
 def test_a_reversal_reopens_the_call_and_frees_the_reference(world):
     payment = world.pay("ABC-1", reference="W1")
     world.override(c.ReversePayment(payment))
-    assert (world.state_of("ABC-1"), world.state.margins["ABC"].barred_cents) == ("CALLED", 0)
+    assert (world.state_of("ABC-1"), world.state.barred_cents("ABC")) == ("CALLED", 0)
     assert world.override_refusal(c.ReversePayment(payment)) == "UNKNOWN_PAYMENT"
     assert world.refusal(c.RecordDeposit("ABC-1", 1, "W1")) is None
 
@@ -76,8 +76,8 @@ def test_reversing_part_of_a_released_call_bars_the_rest_again(world):
     world.pay("ABC-1")
     world.end_period()
     world.override(c.ReversePayment(payment))
-    margin = world.state.margins["ABC"]
-    assert (margin.barred_cents, margin.withdrawable_cents) == (usd("300m"), 0)
+    assert world.state.barred_cents("ABC") == usd("300m")
+    assert world.state.released_cents("ABC") == 0
     assert world.state.calls["ABC-1"].overdue
 
 

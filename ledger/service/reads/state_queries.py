@@ -148,8 +148,8 @@ def position_of(state: State, member: Member) -> pb.Position:
     return pb.Position(
         member_id=key,
         outstanding_cents=margin.outstanding_cents,
-        barred_cents=margin.barred_cents,
-        withdrawable_cents=margin.withdrawable_cents,
+        barred_cents=state.barred_cents(key),
+        withdrawable_cents=state.released_cents(key),
         cap_cents=state.cap_cents(key),
         headroom_cents=state.headroom_cents(key),
         fund_balance_cents=state.balance_cents(key),

@@ -7,7 +7,7 @@ from ledger.service.reads.state_view import StateView
 from ledger.wire.codec import encode, to_timestamp
 from statemachine.basics.calendar import add_months, month_of
 from statemachine.model.policy import LATEST_EDITION
-from statemachine.model.values import Collection
+from statemachine.model.values import Account, Collection
 from statemachine.rules.holds import holds_in_force
 from statemachine.state import State
 
@@ -41,8 +41,8 @@ def get_status(view: StateView, _request: pb.GetStatusRequest) -> pb.GetStatusRe
         clock_problem=view.clock_problem,
         fund=encode(state.fund) if state.head.fund else None,
         outstanding_cents=sum(margin.outstanding_cents for margin in margins),
-        barred_cents=sum(margin.barred_cents for margin in margins),
-        withdrawable_cents=sum(margin.withdrawable_cents for margin in margins),
+        barred_cents=state.books.total_cents(Account.BARRED_MARGIN),
+        withdrawable_cents=state.books.total_cents(Account.RELEASED_MARGIN),
         open_calls=[show_call(call) for call in calls[:_STATUS_ITEMS]],
         open_call_count=len(calls),
         open_collections=[_in_brief(state, c) for c in state.open_collections()[:_STATUS_ITEMS]],

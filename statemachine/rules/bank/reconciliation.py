@@ -7,7 +7,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from statemachine.basics.fields import Date, Value
+from statemachine.books.accounts import SUSPENSE
 from statemachine.model.bank_values import Booking, Direction, place_of
+from statemachine.model.values import MEMBER_ACCOUNTS, Account
 from statemachine.state import State
 
 
@@ -52,9 +54,14 @@ def reconcile(state: State) -> Totals:
         cents[item.kind] += item.amount_cents
         break_count += item.is_break
     bank = sum(account.closing_cents for account in state.bank_accounts.values())
-    margin = sum(x.barred_cents + x.withdrawable_cents for x in state.margins.values())
-    ledger = margin + sum(state.balances.values())
-    house, suspense = cents[ReconcilingKind.HOUSE], cents[ReconcilingKind.SUSPENSE]
+    ledger, house = (
+        state.books.total_cents(*MEMBER_ACCOUNTS),
+        state.books.total_cents(Account.HOUSE),
+    )
+    intraday = (line for line in state.lines.values() if not line.final)  # in no closing balance
+    suspense = state.books.balance_cents(*SUSPENSE) - sum(
+        line.stated.direction.signed(line.suspense_cents) for line in intraday
+    )
     unpaid, unseen = cents[ReconcilingKind.UNPAID_WITHDRAWAL], cents[ReconcilingKind.UNSEEN_PAYMENT]
     unexplained = bank - (ledger + house + suspense + unpaid - unseen)
     return Totals(bank, ledger, house, suspense, unpaid, unseen, unexplained, break_count)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ledger import api as pb
 from ledger.wire.codec import decode, decode_command, encode, to_instant
-from statemachine.decide import begin_entry, decide, refuse
+from statemachine.decide import Decision, begin_entry, decide, refuse
 from statemachine.model import references
 from statemachine.model.refusals import Refusal
 from statemachine.state import State
@@ -27,11 +27,12 @@ def scan(server):
         time = to_instant(entry.entry_time)
         if entry.command.HasField("submit_batch"):
             begin_entry(state, entry.principal, time)
+            decision = Decision()
             for part in entry.command.submit_batch.commands[-1:]:  # the story's is refused there
-                refuse(state, decode_command(part), decode(Refusal, entry.refusal))
+                decision = refuse(state, decode_command(part), decode(Refusal, entry.refusal))
         else:
-            decide(state, decode_command(entry.command), entry.principal, time)
-        movements += [pb.Movement(**encode(line)) for line in state.movements]
+            decision = decide(state, decode_command(entry.command), entry.principal, time)
+        movements += [pb.Movement(**encode(line)) for line in decision.movements]
         calls = [
             pb.Call(**encode(call), payment_reference=references.of_call(key))
             for key, call in state.calls.items()
