@@ -36,7 +36,7 @@ class BankState(PaymentState):
         return bool(self.last_bank_dates)
 
     def put_unconfirmed(self, booking: Booking) -> None:
-        """With an amount of zero, it is no longer awaited."""
+        """Note how much of a booking the bank has yet to show. Zero takes it off the list."""
         change = bool(booking.amount_cents) - (booking.key in self.unconfirmed)
         self.unconfirmed.put(booking.key, booking if booking.amount_cents else None)
         if change and booking.direction is Direction.CREDIT:

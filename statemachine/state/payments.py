@@ -1,7 +1,8 @@
 """Payments in and withdrawals out, as far as a rule needs them, with the bank's proof of each.
 
-They grow with the log, so a server forgets them after each commit, and recalls from the log those
-that a command could concern.
+They grow with the log, so a server forgets them after each commit. Before it decides a command it
+*recalls* those that the command could concern: it reads their entries again, through `remember`.
+A payment or a withdrawal is *standing* until it is reversed.
 """
 
 from datetime import date, datetime
@@ -14,7 +15,9 @@ from statemachine.model.bank_values import BankLine, Booking, Direction
 from statemachine.model.values import Account
 from statemachine.state.core import CoreState
 
-PaymentKey = tuple[int, str]  # the entry's position, and the part if it can book several
+# One entry can book many payments, as a bank statement does. Each is then a *part* of the entry,
+# named by its bank line, or by its call if the opening carried it over. Otherwise the part is "".
+PaymentKey = tuple[int, str]  # the entry's position, and the part
 
 FORGOTTEN = ("payments", "references", "withdrawals", "proofs", "proven_credits")
 
@@ -92,7 +95,7 @@ class PaymentState(CoreState):
             vars(self)[name].clear()
 
     def _date_of(self, instant: datetime, position: int) -> date:
-        """By the zone rules that this entry had, so that a recall gives the day it was booked."""
+        """By the zone rules that this entry had, so that reading it back gives the same day."""
         if later := [key for key in self.replaced_zones if key > position]:
             return local_date(self.replaced_zones[min(later)], instant)
         return self.calendar.date_of(instant)

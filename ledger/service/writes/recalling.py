@@ -1,5 +1,9 @@
-"""Which past payments a command could run into. The rules must find each of those in the state,
-as an auditor's replay does, which never forgets one."""
+"""Recalling: reading past payments back from the log, for the commands that could run into them.
+
+A server keeps no payments in memory. An auditor's replay keeps them all, and both must decide alike,
+so whatever a rule could look up is put back first. A deposit with the bank reference W9, say, needs
+each earlier payment with that reference.
+"""
 
 from collections.abc import Sequence
 
@@ -39,8 +43,10 @@ def recall_for(
 
 
 def recall_awaited(writer: Writer, state: State, command: c.Command) -> None:
-    """What a first statement could await. Ask just before it is decided, since an earlier command
-    of the same commit may have changed the calendar."""
+    """The recent bookings, which a first statement may or may not have in its opening balance.
+
+    Ask just before it is decided: an earlier command of the commit may have changed the calendar.
+    """
     if isinstance(command, c.SubmitStatement) and not state.has_final_statement:
         since = earliest_start(earliest_awaited(state, command))
         recall(writer, state, writer.bookings_since(since))

@@ -105,12 +105,15 @@ def restate_balance(state: State, override: RestateBankBalance) -> e.Events:
 
 
 def earliest_awaited(state: State, statement: SubmitStatement) -> date:
-    """A first statement can await nothing that was booked before this day."""
+    """Whatever was booked before this day is taken to be in a first statement's opening balance."""
     return state.calendar.business_day_before(min(statement.dates))
 
 
 def _start(state: State, statement: SubmitStatement, numbers: Iterator[int]) -> e.Events:
-    """Until there is a final statement, settle which bookings the opening balance already has."""
+    """Until there is a final statement, settle which bookings its opening balance already has.
+
+    The rest are *awaited*: the bank has yet to show them.
+    """
     first = min(statement.dates)
     if state.has_final_statement or not (
         statement.is_final or first < (state.head.bank_date or date.max)
