@@ -6,7 +6,6 @@ from typing import Any, Generic, TypeVar
 
 from google.protobuf.message import Message
 
-from ledger import api as pb
 from ledger.service.reads import (
     bank,
     calls,
@@ -23,8 +22,6 @@ from ledger.service.reads import (
 )
 from ledger.service.reads.log_view import LogView
 from ledger.service.reads.state_view import StateView
-from ledger.service.writes import replies
-from ledger.service.writes.replies import Accepted
 from ledger.wire import methods as m
 
 Q = TypeVar("Q", bound=Message)
@@ -33,10 +30,9 @@ R = TypeVar("R", bound=Message)
 
 @dataclass(frozen=True)
 class Write(Generic[Q, R]):
-    """Decided and committed. Without `reply`, the response holds only the entry's position."""
+    """Decided and committed, and answered by `writes/replies.py`."""
 
     method: m.Method[Q, R]
-    reply: Callable[[pb.Entry], R] | None = None
 
 
 @dataclass(frozen=True)
@@ -64,34 +60,7 @@ class Stream(Generic[Q, R]):
 Route = Write[Any, Any] | StateRead[Any, Any] | LogRead[Any, Any] | Stream[Any, Any]
 
 # The tuple has no annotation, so that mypy holds each handler to its own method's messages.
-ROUTES = (
-    Write(m.RECORD_DEPOSIT, replies.record_deposit),
-    Write(m.RECORD_CONTRIBUTION, replies.record_contribution),
-    Write(m.WITHDRAW_MARGIN, replies.withdraw_margin),
-    Write(m.WITHDRAW_SURPLUS, replies.withdraw_surplus),
-    Write(m.TRANSFER_FUNDS, replies.transfer_funds),
-    Write(m.PLACE_HOLD, replies.place_hold),
-    Write(m.PUT_MEMBERS, replies.put_members),
-    Write(m.OPEN_FUND, replies.open_fund),
-    Write(m.SUBMIT_STRESS_REPORT, replies.submit_stress_report),
-    Write(m.SUBMIT_POSITIONS, replies.submit_positions),
-    Write(m.SIZE_FUND, replies.size_fund),
-    Write(m.PROPOSE_OVERRIDE, replies.propose_override),
-    Write(m.APPROVE_OVERRIDE, replies.approve_override),
-    Write(m.REJECT_OVERRIDE, replies.reject_override),
-    Write(m.REVIEW_INCREASE, replies.review_increase),
-    Write(m.ADD_PRINCIPAL, replies.add_principal),
-    Write(m.ROTATE_TOKEN, replies.rotate_token),
-    Write(m.REVOKE_PRINCIPAL, replies.revoke_principal),
-    Write(m.ADD_CLOSURE),
-    Write(m.RECORD_ZONE_RULES, replies.record_zone_rules),
-    Write(m.ADVANCE_CLOCK),
-    Write(m.ADD_BANK_ACCOUNT),
-    Write(m.REMOVE_BANK_ACCOUNT),
-    Write(m.SUBMIT_STATEMENT, replies.submit_statement),
-    Write(m.ALLOCATE_LINE, replies.allocate_line),
-    Write(m.PAIR_LINE, replies.pair_line),
-    Write(m.SUBMIT_BATCH),
+_READS = (
     StateRead(m.LIST_PRINCIPALS, state_queries.list_principals),
     StateRead(m.GET_POLICY, state_queries.get_policy),
     StateRead(m.GET_LEDGER, state_queries.get_ledger),
@@ -124,21 +93,4 @@ ROUTES = (
     Stream(m.WATCH_NOTICES, streams.watch_notices),
 )
 
-_WRITES: dict[str, Write[Any, Any]] = {r.method.kind: r for r in ROUTES if isinstance(r, Write)}
-
-
-def reply_to(accepted: Accepted) -> Message:
-    entry, is_stored, parts = accepted
-    route = _WRITES[entry.command.WhichOneof("kind") or ""]
-    reply = route.reply(entry) if route.reply else route.method.response()
-    if is_stored:
-        reply.entry_position = entry.position
-        if reference := replies.payout_reference(entry):
-            reply.payment_reference = reference
-    if entry.advice.warnings:
-        reply.warnings.extend(entry.advice.warnings)
-    for part in parts:
-        kind = part.command.WhichOneof("kind") or ""
-        reply.replies.add(**{kind: reply_to(Accepted(part, is_stored))})
-    assert isinstance(reply, Message)
-    return reply
+ROUTES: list[Route] = [*map(Write, m.WRITES_BY_KIND.values()), *_READS]

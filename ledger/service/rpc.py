@@ -17,10 +17,10 @@ from ledger.audit.checkpoints import Signer
 from ledger.service import metrics
 from ledger.service.reads.log_view import LogView, PastStates, point_of
 from ledger.service.reads.state_view import StateView
-from ledger.service.routes import ROUTES, LogRead, Q, R, Route, StateRead, Stream, Write, reply_to
+from ledger.service.routes import ROUTES, LogRead, Q, R, Route, StateRead, Stream, Write
 from ledger.service.status_codes import for_caller, to_status
 from ledger.service.writes.committer import Committer, Request
-from ledger.service.writes.replies import add_var_positions
+from ledger.service.writes.replies import add_var_positions, reply_to
 from ledger.service.writes.request_queue import RequestQueue
 from ledger.store.database import Database
 from ledger.wire.access import Scope, authenticate

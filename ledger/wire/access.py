@@ -3,11 +3,13 @@
 from datetime import datetime
 
 from ledger.wire.errors import RefusedError
-from ledger.wire.methods import AnyMethod
-from statemachine.model.commands import Command, TransferFunds, WithdrawMargin, WithdrawSurplus
+from ledger.wire.methods import SUBMIT_BATCH, AnyMethod
+from statemachine.model.commands import Command, MemberCommand
 from statemachine.model.values import Principal, Role
 from statemachine.rules.administration import is_valid
 from statemachine.state import State
+
+NOBODY = ""  # no member has this id, so only a principal that reaches everyone covers it
 
 
 class Scope:
@@ -30,9 +32,9 @@ class Scope:
         if not self.covers(member_id):
             raise denied(f"{self.principal.name} can reach only what concerns its own members.")
 
-    def require_command(self, command: Command | None) -> None:
-        if isinstance(command, WithdrawMargin | WithdrawSurplus | TransferFunds):
-            self.require(command.member_id)
+    def require_command(self, command: Command) -> None:
+        """A command that does not say whose it is belongs to no member, and is denied to all."""
+        self.require(command.member_id if isinstance(command, MemberCommand) else NOBODY)
 
 
 def authenticate(state: State, token_hash: bytes, now: datetime) -> Principal:
@@ -43,14 +45,14 @@ def authenticate(state: State, token_hash: bytes, now: datetime) -> Principal:
     return principal
 
 
-def authorize(
-    state: State, name: str, method: AnyMethod, command: Command | None, now: datetime
-) -> None:
+def authorize(state: State, name: str, method: AnyMethod, command: Command, now: datetime) -> None:
     """The check made just before a command is decided, by the server and again by an auditor."""
     principal = state.principals.get(name)
     if not principal or not is_valid(principal, now):
         raise denied(f"{name} is unknown, revoked or expired.")
-    Scope(principal, method).require_command(command)
+    scope = Scope(principal, method)
+    if method is not SUBMIT_BATCH:  # each of its commands is checked by itself
+        scope.require_command(command)
 
 
 def denied(message: str) -> RefusedError:

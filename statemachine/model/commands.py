@@ -68,6 +68,12 @@ class Command(Value, tag=True):
     pass
 
 
+class MemberCommand(Command):
+    """One that a member's own token can be allowed to send, about the member that it names."""
+
+    member_id: Id
+
+
 class MemberUpdate(Value):
     member_id: Id
     name: Text | None = None
@@ -127,8 +133,7 @@ class RecordDeposit(Command):
     received_time: Instant | None = None
 
 
-class WithdrawMargin(Command):
-    member_id: Id
+class WithdrawMargin(MemberCommand):
     amount_cents: PositiveCents
     reference: Text = ""
 
@@ -145,15 +150,13 @@ class RecordContribution(Command):
     received_time: Instant | None = None
 
 
-class WithdrawSurplus(Command):
-    member_id: Id
+class WithdrawSurplus(MemberCommand):
     amount_cents: PositiveCents
     reference: Text = ""
     account: PayableAccount = Account.CLEARING_FUND
 
 
-class TransferFunds(Command):
-    member_id: Id
+class TransferFunds(MemberCommand):
     amount_cents: PositiveCents
     from_account: Annotated[Account, _transferable]
     call_id: OptionalCode = ""

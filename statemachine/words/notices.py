@@ -6,7 +6,7 @@ from statemachine.model import references
 from statemachine.model.values import Account, Notice, NoticeKind, Recipient
 from statemachine.state.calls import member_of
 
-_WORDING = {
+WORDING = {
     NoticeKind.MARGIN_CALL: "Margin call {subject} for {amount} is due at {due}.",
     NoticeKind.CALL_CAPPED: "The 500/100 Limitation cut {amount} from the call on {subject}.",
     NoticeKind.NO_ACTIVE_MEMBER: (
@@ -55,7 +55,7 @@ _WORDING = {
         "overdue."
     ),
 }
-_WORDING_FOR_MEMBERS = _WORDING | {
+_WORDING_FOR_MEMBERS = WORDING | {
     NoticeKind.FUND_INCREASED: (
         "{subject} increases the clearing fund. Your requirement rises by {amount}, due at {due}."
     ),
@@ -78,7 +78,7 @@ _OF_AN_ACCOUNT = {
 
 
 def wording(notice: Notice) -> str:
-    sentences = _WORDING_FOR_MEMBERS if notice.recipient is Recipient.MEMBER else _WORDING
+    sentences = _WORDING_FOR_MEMBERS if notice.recipient is Recipient.MEMBER else WORDING
     due = chicago_time(notice.due_time) if notice.due_time else ""
     amount = dollars(notice.amount_cents)
     sentence = sentences[notice.kind].format(subject=notice.subject, amount=amount, due=due)

@@ -4,9 +4,8 @@ import uuid
 
 from ledger.imports.typed_values import parse_instant
 from ledger.service import creation
-from ledger.service.routes import reply_to
 from ledger.service.writes.committer import Committer, Request, wall_clock
-from ledger.service.writes.replies import Accepted
+from ledger.service.writes.replies import Accepted, reply_to
 from ledger.store import guards, schema, upgrades
 from ledger.store.database import Database
 from ledger.wire.data_folder import DataFolder

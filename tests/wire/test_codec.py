@@ -9,6 +9,7 @@ from statemachine.model.policy import Policy
 def test_each_value_and_its_message_have_the_same_fields():
     abstract = {
         "Command",
+        "MemberCommand",
         "Event",
         "CallEvent",
         "CollectionEvent",

@@ -4,9 +4,10 @@ import re
 
 from ledger import api as pb
 from ledger.service.reads.log_view import LogView
-from ledger.service.reads.own_members import NOBODY, own_call_id, own_entry
+from ledger.service.reads.own_members import own_call_id, own_entry
 from ledger.service.reads.paging import checked
 from ledger.store.entries import read_entry
+from ledger.wire.access import NOBODY
 from ledger.wire.codec import decode, decode_event, encode
 from ledger.wire.errors import RefusedError, invalid_field
 from statemachine.basics import fields

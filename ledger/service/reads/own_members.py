@@ -5,14 +5,12 @@ from google.protobuf.message import Message
 from ledger import api as pb
 from ledger.service.reads.log_view import LogView
 from ledger.service.reads.paging import checked
-from ledger.wire.access import Scope
+from ledger.wire.access import NOBODY, Scope
 from ledger.wire.codec import decode_command, decode_event
 from statemachine.basics import fields
 from statemachine.model.values import Member
 from statemachine.state import State
 from statemachine.state.calls import member_of
-
-NOBODY = ""  # no member has this id, so only a principal that reads everything covers it
 
 
 def own_entry(view: LogView, position: int) -> tuple[pb.Entry, bytes]:

@@ -1,11 +1,12 @@
 """A write's reply, made from its entry and nothing else, so that a retry gets the same bytes."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from google.protobuf.message import Message
 
 from ledger import api as pb
+from ledger.wire import methods as m
 from ledger.wire.codec import decode, encode, held
 from ledger.wire.errors import RefusedError
 from statemachine.model import references
@@ -23,12 +24,43 @@ class Accepted(NamedTuple):
     parts: Sequence[pb.Entry] = ()  # the entries of a batch's commands
 
 
+# For each write whose response has fields of its own, the function that fills them.
+BUILDERS: dict[str, Callable[[pb.Entry], Any]] = {}
+_Builder = Callable[[pb.Entry], M]
+
+
+def _reply_of(method: m.Method[Message, M]) -> Callable[[_Builder[M]], _Builder[M]]:
+    def register(build: _Builder[M]) -> _Builder[M]:
+        BUILDERS[method.kind] = build
+        return build
+
+    return register
+
+
+def reply_to(accepted: Accepted) -> Message:
+    entry, is_stored, parts = accepted
+    kind = entry.command.WhichOneof("kind") or ""
+    reply: Any = BUILDERS[kind](entry) if kind in BUILDERS else m.WRITES_BY_KIND[kind].response()
+    if is_stored:
+        reply.entry_position = entry.position
+        if reference := _payout_reference(entry):
+            reply.payment_reference = reference
+    if entry.advice.warnings:
+        reply.warnings.extend(entry.advice.warnings)
+    for part in parts:
+        kind = part.command.WhichOneof("kind") or ""
+        reply.replies.add(**{kind: reply_to(Accepted(part, is_stored))})
+    assert isinstance(reply, Message)
+    return reply
+
+
 def refusal_of(entry: pb.Entry) -> RefusedError:
     facts = {fact.name: fact.value for fact in entry.refusal.facts}
     facts["entry_position"] = str(entry.position)
     return RefusedError(entry.refusal.reason, entry.refusal.message, facts)
 
 
+@_reply_of(m.PUT_MEMBERS)
 def put_members(entry: pb.Entry) -> pb.PutMembersResponse:
     event = entry.events[0].members_changed if entry.events else pb.MembersChanged()
     return pb.PutMembersResponse(
@@ -37,10 +69,12 @@ def put_members(entry: pb.Entry) -> pb.PutMembersResponse:
     )
 
 
+@_reply_of(m.OPEN_FUND)
 def open_fund(entry: pb.Entry) -> pb.OpenFundResponse:
     return pb.OpenFundResponse(fund=entry.events[0].fund_opened.fund, calls=_calls(entry))
 
 
+@_reply_of(m.SUBMIT_STRESS_REPORT)
 def submit_stress_report(entry: pb.Entry) -> pb.SubmitStressReportResponse:
     notices = (event.notice_issued.notice for event in entry.events)
     uncalled = sum(notice.amount_cents for notice in notices if notice.kind in _UNCALLED)
@@ -54,6 +88,7 @@ def submit_stress_report(entry: pb.Entry) -> pb.SubmitStressReportResponse:
     )
 
 
+@_reply_of(m.RECORD_DEPOSIT)
 def record_deposit(entry: pb.Entry) -> pb.RecordDepositResponse:
     if len(entry.events) == 1:
         return pb.RecordDepositResponse(call=_shown(entry, entry.events[0].deposit_recorded.call))
@@ -61,10 +96,12 @@ def record_deposit(entry: pb.Entry) -> pb.RecordDepositResponse:
     return pb.RecordDepositResponse(call=_calls(entry)[0], increase=increase)
 
 
+@_reply_of(m.WITHDRAW_MARGIN)
 def withdraw_margin(entry: pb.Entry) -> pb.WithdrawMarginResponse:
     return pb.WithdrawMarginResponse(calls=_calls(entry))
 
 
+@_reply_of(m.SIZE_FUND)
 def size_fund(entry: pb.Entry) -> pb.SizeFundResponse:
     collection = _opened(entry, "fund_sized")
     assert collection
@@ -75,15 +112,18 @@ def size_fund(entry: pb.Entry) -> pb.SizeFundResponse:
     )
 
 
+@_reply_of(m.RECORD_CONTRIBUTION)
 def record_contribution(entry: pb.Entry) -> pb.RecordContributionResponse:
     balance_cents = entry.events[0].contribution_recorded.balance_cents
     return pb.RecordContributionResponse(balance_cents=balance_cents, collected=_collected(entry))
 
 
+@_reply_of(m.WITHDRAW_SURPLUS)
 def withdraw_surplus(entry: pb.Entry) -> pb.WithdrawSurplusResponse:
     return pb.WithdrawSurplusResponse(balance_cents=entry.events[0].surplus_withdrawn.balance_cents)
 
 
+@_reply_of(m.TRANSFER_FUNDS)
 def transfer_funds(entry: pb.Entry) -> pb.TransferFundsResponse:
     moves = [
         event.funds_transferred for event in entry.events if event.HasField("funds_transferred")
@@ -96,10 +136,12 @@ def transfer_funds(entry: pb.Entry) -> pb.TransferFundsResponse:
     )
 
 
+@_reply_of(m.PLACE_HOLD)
 def place_hold(entry: pb.Entry) -> pb.PlaceHoldResponse:
     return pb.PlaceHoldResponse(hold=entry.events[0].hold_placed.hold)
 
 
+@_reply_of(m.SUBMIT_POSITIONS)
 def submit_positions(entry: pb.Entry) -> pb.SubmitPositionsResponse:
     event = entry.events[0].family_issued_charged
     return pb.SubmitPositionsResponse(
@@ -122,12 +164,13 @@ def add_var_positions(reply: Message, accepted: Accepted) -> None:
         reply.MergeFrom(pb.SubmitPositionsResponse(var_positions=rest))
 
 
-def payout_reference(entry: pb.Entry) -> str:
+def _payout_reference(entry: pb.Entry) -> str:
     kinds = (event.WhichOneof("kind") for event in entry.events)
     is_payout = any(kind in ("margin_withdrawn", "surplus_withdrawn") for kind in kinds)
     return references.of_withdrawal(entry.position) if is_payout and entry.shows_references else ""
 
 
+@_reply_of(m.SUBMIT_STATEMENT)
 def submit_statement(entry: pb.Entry) -> pb.SubmitStatementResponse:
     reply = pb.SubmitStatementResponse(changed=bool(entry.events), effects=entry.advice.effects)
     for event in map(held, entry.events):
@@ -149,20 +192,24 @@ def submit_statement(entry: pb.Entry) -> pb.SubmitStatementResponse:
     return reply
 
 
+@_reply_of(m.ALLOCATE_LINE)
 def allocate_line(entry: pb.Entry) -> pb.AllocateLineResponse:
     return pb.AllocateLineResponse(
         line=_carried(entry, pb.BankLine)[0], effects=entry.advice.effects
     )
 
 
+@_reply_of(m.PAIR_LINE)
 def pair_line(entry: pb.Entry) -> pb.PairLineResponse:
     return pb.PairLineResponse(line=_carried(entry, pb.BankLine)[0], effects=entry.advice.effects)
 
 
+@_reply_of(m.PROPOSE_OVERRIDE)
 def propose_override(entry: pb.Entry) -> pb.ProposeOverrideResponse:
     return pb.ProposeOverrideResponse(proposal=_proposal(entry))
 
 
+@_reply_of(m.APPROVE_OVERRIDE)
 def approve_override(entry: pb.Entry) -> pb.ApproveOverrideResponse:
     return pb.ApproveOverrideResponse(
         proposal=_proposal(entry),
@@ -171,26 +218,32 @@ def approve_override(entry: pb.Entry) -> pb.ApproveOverrideResponse:
     )
 
 
+@_reply_of(m.REJECT_OVERRIDE)
 def reject_override(entry: pb.Entry) -> pb.RejectOverrideResponse:
     return pb.RejectOverrideResponse(proposal=_proposal(entry))
 
 
+@_reply_of(m.REVIEW_INCREASE)
 def review_increase(entry: pb.Entry) -> pb.ReviewIncreaseResponse:
     return pb.ReviewIncreaseResponse(collection=entry.events[0].increase_reviewed.collection)
 
 
+@_reply_of(m.ADD_PRINCIPAL)
 def add_principal(entry: pb.Entry) -> pb.AddPrincipalResponse:
     return pb.AddPrincipalResponse(principal=entry.events[0].principal_changed.principal)
 
 
+@_reply_of(m.ROTATE_TOKEN)
 def rotate_token(entry: pb.Entry) -> pb.RotateTokenResponse:
     return pb.RotateTokenResponse(principal=entry.events[0].principal_changed.principal)
 
 
+@_reply_of(m.REVOKE_PRINCIPAL)
 def revoke_principal(entry: pb.Entry) -> pb.RevokePrincipalResponse:
     return pb.RevokePrincipalResponse(principal=entry.events[0].principal_changed.principal)
 
 
+@_reply_of(m.RECORD_ZONE_RULES)
 def record_zone_rules(entry: pb.Entry) -> pb.RecordZoneRulesResponse:
     event = entry.events[0].zone_rules_recorded
     return pb.RecordZoneRulesResponse(added=event.added, removed=event.removed)

@@ -1,4 +1,4 @@
-from ledger.service.routes import reply_to
+from ledger.service.writes.replies import reply_to
 from ledger.store import schema
 from ledger.store.writer import Writer
 from statemachine import decide
