@@ -1,8 +1,8 @@
 """Recalling: reading past payments back from the log, for the commands that could run into them.
 
-A server keeps no payments in memory. An auditor's replay keeps them all, and both must decide alike,
-so whatever a rule could look up is put back first. A deposit with the bank reference W9, say, needs
-each earlier payment with that reference.
+A server keeps no payments in memory. An auditor's replay keeps them all, and both must decide
+alike, so whatever a rule could look up is put back first. A deposit with the bank reference W9,
+say, needs each earlier payment with that reference.
 """
 
 from collections.abc import Sequence
