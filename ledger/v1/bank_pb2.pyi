@@ -146,6 +146,11 @@ class StatementLine(_message.Message):
     TEXT_FIELD_NUMBER: _builtins.int
     BOOKING_TIME_FIELD_NUMBER: _builtins.int
     REVERSAL_FIELD_NUMBER: _builtins.int
+    UETR_FIELD_NUMBER: _builtins.int
+    IMAD_FIELD_NUMBER: _builtins.int
+    BATCH_REFERENCE_FIELD_NUMBER: _builtins.int
+    UNSPLIT_BATCH_FIELD_NUMBER: _builtins.int
+    FORMER_DATE_FIELD_NUMBER: _builtins.int
     booking_date: _builtins.str
     direction: Global___Direction.ValueType
     amount_cents: _builtins.int
@@ -153,6 +158,17 @@ class StatementLine(_message.Message):
     """The bank's own reference, or else a UETR or a Fedwire IMAD. Never one that the payer chose."""
     reversal: _builtins.bool
     """A reversal or a return."""
+    uetr: _builtins.str
+    """The wire's own ids, which are the same in every file that tells of it."""
+    imad: _builtins.str
+    batch_reference: _builtins.str
+    """For an item of a batch, the bank's reference for the whole batch."""
+    unsplit_batch: _builtins.bool
+    """It is the total of several payments, which the file does not let one split."""
+    former_date: _builtins.str
+    """The date that release 1.1.0 read for this line, if that was another. The ledger may hold the
+    line under that date.
+    """
     @_builtins.property
     def text(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The payer's name and words, in pieces as the bank wrapped them. At most 100."""
@@ -169,12 +185,19 @@ class StatementLine(_message.Message):
         text: _abc.Iterable[_builtins.str] | None = ...,
         booking_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         reversal: _builtins.bool | None = ...,
+        uetr: _builtins.str | None = ...,
+        imad: _builtins.str | None = ...,
+        batch_reference: _builtins.str | None = ...,
+        unsplit_batch: _builtins.bool | None = ...,
+        former_date: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["booking_time", b"booking_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_former_date", b"_former_date", "booking_time", b"booking_time", "former_date", b"former_date"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "booking_date", b"booking_date", "booking_time", b"booking_time", "direction", b"direction", "reference", b"reference", "reversal", b"reversal", "text", b"text"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_former_date", b"_former_date", "amount_cents", b"amount_cents", "batch_reference", b"batch_reference", "booking_date", b"booking_date", "booking_time", b"booking_time", "direction", b"direction", "former_date", b"former_date", "imad", b"imad", "reference", b"reference", "reversal", b"reversal", "text", b"text", "uetr", b"uetr", "unsplit_batch", b"unsplit_batch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__former_date: _TypeAlias = _typing.Literal["former_date"]  # noqa: Y015
+    _WhichOneofArgType__former_date: _TypeAlias = _typing.Literal["_former_date", b"_former_date"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__former_date) -> _WhichOneofReturnType__former_date | None: ...
 
 Global___StatementLine: _TypeAlias = StatementLine  # noqa: Y015
 

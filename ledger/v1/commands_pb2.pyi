@@ -529,6 +529,7 @@ class WithdrawMarginResponse(_message.Message):
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
     CALLS_FIELD_NUMBER: _builtins.int
     PAYMENT_REFERENCE_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
     payment_reference: _builtins.str
     """What the payout should quote, so that the bank's line confirms it. A preview has none."""
@@ -536,16 +537,19 @@ class WithdrawMarginResponse(_message.Message):
     def calls(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Call]:
         """The calls that the money came from, oldest first."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
         entry_position: _builtins.int | None = ...,
         calls: _abc.Iterable[_values_pb2.Call | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         payment_reference: _builtins.str | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "calls", b"calls", "entry_position", b"entry_position", "payment_reference", b"payment_reference"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "calls", b"calls", "entry_position", b"entry_position", "payment_reference", b"payment_reference", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
@@ -731,20 +735,24 @@ class WithdrawSurplusResponse(_message.Message):
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
     BALANCE_CENTS_FIELD_NUMBER: _builtins.int
     PAYMENT_REFERENCE_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
     balance_cents: _builtins.int
     payment_reference: _builtins.str
     """What the payout should quote, so that the bank's line confirms it. A preview has none."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
         entry_position: _builtins.int | None = ...,
         balance_cents: _builtins.int | None = ...,
         payment_reference: _builtins.str | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "balance_cents", b"balance_cents", "entry_position", b"entry_position", "payment_reference", b"payment_reference"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "balance_cents", b"balance_cents", "entry_position", b"entry_position", "payment_reference", b"payment_reference", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
@@ -985,15 +993,19 @@ class AddBankAccountResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
         entry_position: _builtins.int | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
@@ -1060,6 +1072,7 @@ class SubmitStatementRequest(_message.Message):
     OPENING_CENTS_FIELD_NUMBER: _builtins.int
     CLOSING_CENTS_FIELD_NUMBER: _builtins.int
     LINES_FIELD_NUMBER: _builtins.int
+    FORMER_DATE_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     validate_only: _builtins.bool
     account_id: _builtins.str
@@ -1068,6 +1081,10 @@ class SubmitStatementRequest(_message.Message):
     opening_cents: _builtins.int
     """A final statement has both balances. An intraday one has neither."""
     closing_cents: _builtins.int
+    former_date: _builtins.str
+    """The day that release 1.1.0 read for this statement, if that was another. The ledger may hold the
+    statement under that day.
+    """
     @_builtins.property
     def lines(self) -> _containers.RepeatedCompositeFieldContainer[_bank_pb2.StatementLine]:
         """At most 20,000."""
@@ -1082,17 +1099,22 @@ class SubmitStatementRequest(_message.Message):
         opening_cents: _builtins.int | None = ...,
         closing_cents: _builtins.int | None = ...,
         lines: _abc.Iterable[_bank_pb2.StatementLine | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        former_date: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_closing_cents", b"_closing_cents", "_opening_cents", b"_opening_cents", "closing_cents", b"closing_cents", "opening_cents", b"opening_cents"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_closing_cents", b"_closing_cents", "_former_date", b"_former_date", "_opening_cents", b"_opening_cents", "closing_cents", b"closing_cents", "former_date", b"former_date", "opening_cents", b"opening_cents"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_closing_cents", b"_closing_cents", "_opening_cents", b"_opening_cents", "account_id", b"account_id", "closing_cents", b"closing_cents", "lines", b"lines", "opening_cents", b"opening_cents", "request_id", b"request_id", "statement_date", b"statement_date", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_closing_cents", b"_closing_cents", "_former_date", b"_former_date", "_opening_cents", b"_opening_cents", "account_id", b"account_id", "closing_cents", b"closing_cents", "former_date", b"former_date", "lines", b"lines", "opening_cents", b"opening_cents", "request_id", b"request_id", "statement_date", b"statement_date", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__closing_cents: _TypeAlias = _typing.Literal["closing_cents"]  # noqa: Y015
     _WhichOneofArgType__closing_cents: _TypeAlias = _typing.Literal["_closing_cents", b"_closing_cents"]  # noqa: Y015
+    _WhichOneofReturnType__former_date: _TypeAlias = _typing.Literal["former_date"]  # noqa: Y015
+    _WhichOneofArgType__former_date: _TypeAlias = _typing.Literal["_former_date", b"_former_date"]  # noqa: Y015
     _WhichOneofReturnType__opening_cents: _TypeAlias = _typing.Literal["opening_cents"]  # noqa: Y015
     _WhichOneofArgType__opening_cents: _TypeAlias = _typing.Literal["_opening_cents", b"_opening_cents"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__closing_cents) -> _WhichOneofReturnType__closing_cents | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__former_date) -> _WhichOneofReturnType__former_date | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__opening_cents) -> _WhichOneofReturnType__opening_cents | None: ...
 
@@ -1109,13 +1131,18 @@ class SubmitStatementResponse(_message.Message):
     OUTCOMES_FIELD_NUMBER: _builtins.int
     EFFECTS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    HELD_LINE_COUNT_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
     changed: _builtins.bool
     """False if the ledger already had all that it says."""
     new_line_count: _builtins.int
-    """The lines that are new. The rest are held already, or wait for the final statement."""
+    """Each line with an amount is new, held already, or waiting."""
     waiting_line_count: _builtins.int
-    """Intraday lines that have no reference."""
+    """Intraday lines that book nothing, because each could be one that is held. They are not kept.
+    The warnings name those that no final statement seems to have.
+    """
+    held_line_count: _builtins.int
+    """The lines that the ledger had already."""
     @_builtins.property
     def outcomes(self) -> _containers.RepeatedCompositeFieldContainer[_bank_pb2.LineOutcome]: ...
     @_builtins.property
@@ -1134,10 +1161,11 @@ class SubmitStatementResponse(_message.Message):
         outcomes: _abc.Iterable[_bank_pb2.LineOutcome | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         effects: _abc.Iterable[_builtins.str] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        held_line_count: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "changed", b"changed", "effects", b"effects", "entry_position", b"entry_position", "new_line_count", b"new_line_count", "outcomes", b"outcomes", "waiting_line_count", b"waiting_line_count", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "changed", b"changed", "effects", b"effects", "entry_position", b"entry_position", "held_line_count", b"held_line_count", "new_line_count", b"new_line_count", "outcomes", b"outcomes", "waiting_line_count", b"waiting_line_count", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
@@ -1193,21 +1221,25 @@ class AllocateLineResponse(_message.Message):
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
     LINE_FIELD_NUMBER: _builtins.int
     EFFECTS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
     @_builtins.property
     def line(self) -> _bank_pb2.BankLine: ...
     @_builtins.property
     def effects(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
         entry_position: _builtins.int | None = ...,
         line: _bank_pb2.BankLine | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         effects: _abc.Iterable[_builtins.str] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "line", b"line"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "effects", b"effects", "entry_position", b"entry_position", "line", b"line"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "effects", b"effects", "entry_position", b"entry_position", "line", b"line", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015

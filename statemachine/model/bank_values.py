@@ -50,6 +50,11 @@ class StatementLine(Value):
     text: Annotated[tuple[Annotated[str, _piece], ...], items(0, 100)] = ()
     booking_time: Annotated[datetime, in_calendar] | None = None
     reversal: bool = False
+    uetr: Annotated[str, _bank_reference] = ""
+    imad: Annotated[str, _bank_reference] = ""
+    batch_reference: Annotated[str, _bank_reference] = ""
+    unsplit_batch: bool = False
+    former_date: Day | None = None
 
     @property
     def identity(self) -> tuple[date, Direction, int, str]:

@@ -191,6 +191,7 @@ class SubmitStatement(Command):
     opening_cents: SignedCents | None = None
     closing_cents: SignedCents | None = None
     lines: Annotated[tuple[StatementLine, ...], items(0, MAX_LINES)] = ()
+    former_date: Day | None = None
 
     def __post_init__(self) -> None:
         if self.credits_cents > 100 * MAX_CENTS:

@@ -41,8 +41,9 @@ class Policy(Value):
     parallel_run: bool = False
     edition: Annotated[int, between(1, LATEST_EDITION)] = 1
     pay_out_confirmed_only: bool = False
+    small_amount_cents: Cents = 100_000
 
-    LATER_FIELDS = ("edition", "pay_out_confirmed_only")
+    LATER_FIELDS = ("edition", "pay_out_confirmed_only", "small_amount_cents")
 
     def reaches_call_threshold(self, draw_cents: int, fund_cents: int) -> bool:
         return draw_cents * WHOLE_BPS >= fund_cents * self.call_threshold_bps
