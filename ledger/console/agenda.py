@@ -8,9 +8,17 @@ from enum import IntEnum
 from ledger import api as pb
 from ledger.console.viewer import link
 from ledger.reports.labels import counted, instant, when
+from ledger.reports.reconciliation import both_sides
 
 _SHOWN = 5  # of each kind, so that no kind pushes another off the screen
 _SOON = timedelta(hours=2)
+_BANK_FAULTS = {
+    pb.RECONCILIATION_FAULT_KIND_UNEXPLAINED: "unexplained",
+    pb.RECONCILIATION_FAULT_KIND_STATEMENTS_STOPPED: "stale",
+    pb.RECONCILIATION_FAULT_KIND_DEBITS_IN_SUSPENSE: "unexplained",
+    pb.RECONCILIATION_FAULT_KIND_WITHDRAWALS_UNPAID: "overdue",
+    pb.RECONCILIATION_FAULT_KIND_CREDITS_WAITING: "overdue",
+}
 
 
 class Urgency(IntEnum):
@@ -214,16 +222,13 @@ def _decisions(status: pb.GetStatusResponse, proposals: Sequence[pb.Proposal]) -
 
 def _bank(bank: pb.Reconciliation) -> Iterator[Task]:
     url, words = link("bank", _anchor="items"), "The bank is not reconciled: {}"
-    if bank.has_final_statement and (cents := bank.unexplained_cents):
-        yield Task(Urgency.FAULT, words, "money is unexplained", url, "unexplained", cents)
-    if bank.has_final_statement and bank.break_count:
-        yield Task(Urgency.FAULT, words, counted(bank.break_count, "break"), url, "break")
+    for fault in bank.faults:
+        if fault.kind == pb.RECONCILIATION_FAULT_KIND_NO_STATEMENT:
+            yield Task(Urgency.WAITING, "No final {} yet", "bank statement", url, "stale")
+        else:
+            status = _BANK_FAULTS.get(fault.kind, "break")
+            yield Task(Urgency.FAULT, words, fault.text, url, status, fault.amount_cents)
     if count := bank.suspense_count:
-        lines = counted(count, "bank line")
-        # The sum covers final statements only, and the count has intraday lines too.
-        detail = "The amount is net, as of the final statements." if bank.suspense_cents else ""
-        task = Task(Urgency.WAITING, "{} in suspense", lines, link("bank", _anchor="suspense"))
-        yield replace(task, status="to allocate", cents=bank.suspense_cents, detail=detail)
-    if stale := bank.stale_account_ids:
-        accounts = f"Accounts: {', '.join(stale)}."
-        yield Task(Urgency.WAITING, "No recent {}", "bank statement", url, "stale", detail=accounts)
+        lines, url = counted(count, "bank line"), link("bank", _anchor="suspense")
+        detail = f"They hold {both_sides(bank.suspense_credits_cents, bank.suspense_debits_cents)}."
+        yield Task(Urgency.WAITING, "{} in suspense", lines, url, "to allocate", detail=detail)

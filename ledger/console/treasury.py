@@ -36,6 +36,8 @@ def bank() -> ResponseReturnValue:
         "bank.html",
         figures=found.figures,
         equation=reconciliation.equation(found.figures),
+        suspense_sides=reconciliation.suspense_sides(found.figures),
+        verdict=reconciliation.verdict(found.figures),
         has_fault=reconciliation.has_fault(found.figures),
         suspense=client.send(waiting).items,
     )

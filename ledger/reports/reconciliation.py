@@ -8,6 +8,7 @@ from ledger.client import Client
 from ledger.reports.labels import label
 from ledger.reports.spreadsheets import Report, Row
 from ledger.reports.statements import kind_of
+from statemachine.basics.money import dollars
 
 _COLUMNS = (
     *("ledger", "section", "kind", "amount_cents", "date", "age_days", "break", "entry"),
@@ -33,8 +34,32 @@ def fetch(client: Client, as_of: pb.AsOf | None = None) -> Reconciled:
     return Reconciled(reply.reconciliation, items, reply.entry_position)
 
 
+def verdict(figures: pb.Reconciliation) -> str:
+    """The service's verdict, in words."""
+    if figures.reconciled:
+        return f"Reconciled to the cent, with no break. Cash is proved up to {figures.proved_date}."
+    if not has_fault(figures):
+        return "There is no final statement yet, so nothing is proved."
+    reasons = "; ".join(fault.text for fault in figures.faults)
+    reach = f" The final statements go up to {figures.proved_date}." if figures.proved_date else ""
+    return f"NOT RECONCILED: {reasons}.{reach}"
+
+
 def has_fault(figures: pb.Reconciliation) -> bool:
-    return figures.has_final_statement and bool(figures.break_count or figures.unexplained_cents)
+    """Whether anything is amiss, beyond the wait for the first final statement."""
+    return any(fault.kind != pb.RECONCILIATION_FAULT_KIND_NO_STATEMENT for fault in figures.faults)
+
+
+def suspense_sides(figures: pb.Reconciliation) -> list[tuple[str, int]]:
+    """The equation has only their net, and only of final lines, so it can hide both."""
+    return [
+        ("Credits in suspense, with intraday", figures.suspense_credits_cents),
+        ("Debits in suspense, with intraday", figures.suspense_debits_cents),
+    ]
+
+
+def both_sides(credits_cents: int, debits_cents: int) -> str:
+    return f"{dollars(credits_cents)} of credits and {dollars(debits_cents)} of debits"
 
 
 def equation(figures: pb.Reconciliation) -> list[tuple[str, int]]:
@@ -59,6 +84,12 @@ def report(client: Client, found: Reconciled) -> Report:
         {"section": "equation", "kind": title, "amount_cents": cents, "entry": found.entry_position}
         for title, cents in equation(found.figures)
     ]
+    figures = found.figures
+    rows.append({"section": "verdict", "kind": verdict(figures), "date": _day(figures.proved_date)})
+    rows += (
+        {"section": "suspense", "kind": title, "amount_cents": cents}
+        for title, cents in suspense_sides(figures)
+    )
     rows += (
         {
             "section": "account",

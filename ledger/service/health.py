@@ -11,13 +11,13 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from ledger.service import metrics
 from ledger.service.clock import SteadyClock, disagreement, ledger_ahead
+from ledger.service.reads.bank import summary_of
 from ledger.service.reads.status import count_overdue
 from ledger.service.writes.committer import Committer
 from ledger.service.writes.request_queue import RequestQueue
 from ledger.wire.errors import DatabaseError, UnavailableError
 from ledger.wire.methods import SERVICES
 from statemachine.basics.calendar import at_hour
-from statemachine.rules.bank.reconciliation import reconcile, stale_account_ids
 from statemachine.rules.holds import holds_in_force
 
 SERVICE_NAME = health.SERVICE_NAME
@@ -101,8 +101,11 @@ def _measure(committer: Committer) -> None:
     metrics.HOLDS.set(len(holds_in_force(state)))
     metrics.DEFICITS.set(len(state.deficits))
     metrics.ENTRIES.set(state.size)
-    totals = reconcile(state)
-    metrics.SUSPENSE.set(sum(bool(line.suspense_cents) for line in state.lines.values()))
-    metrics.BREAKS.set(totals.break_count)
-    metrics.UNEXPLAINED.set(totals.unexplained_cents if state.has_final_statement else 0)
-    metrics.STALE_ACCOUNTS.set(len(stale_account_ids(state, today)))
+    bank = summary_of(state, today)
+    metrics.UNRECONCILED.set(bool(bank.accounts) and not bank.reconciled)
+    metrics.SUSPENSE.set(bank.suspense_count)
+    metrics.SUSPENSE_CENTS.labels("credit").set(bank.suspense_credits_cents)
+    metrics.SUSPENSE_CENTS.labels("debit").set(bank.suspense_debits_cents)
+    metrics.BREAKS.set(bank.break_count)
+    metrics.UNEXPLAINED.set(bank.unexplained_cents if bank.has_final_statement else 0)
+    metrics.STALE_ACCOUNTS.set(len(bank.stale_account_ids))

@@ -28,8 +28,10 @@ OVERDUE = _gauge("overdue_items", "Calls, collections and family-issued accounts
 MISSING_REPORTS = _gauge("missing_reports", "Business days whose stress report is missing.")
 HOLDS = _gauge("holds", "Holds in force: placed, or for a proposal or an unconfirmed payment.")
 DEFICITS = _gauge("deficits", "Members whose fund balance is in deficit.")
+UNRECONCILED = _gauge("unreconciled", "1 while there is a bank account and cash is not reconciled.")
 SUSPENSE = _gauge("suspense_lines", "Bank lines in suspense.")
-BREAKS = _gauge("bank_breaks", "Bookings and intraday lines that the final statements lack.")
+SUSPENSE_CENTS = _gauge("suspense_cents", "Money in suspense, intraday too.", "direction")
+BREAKS = _gauge("bank_breaks", "Reconciling items that are breaks.")
 UNEXPLAINED = _gauge(
     "unexplained_cents", "What the reconciliation leaves. 0 before a final statement."
 )

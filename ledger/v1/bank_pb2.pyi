@@ -108,6 +108,43 @@ BASIS_OVERRIDE: Basis.ValueType  # 13
 """In suspense: an override put it there."""
 Global___Basis: _TypeAlias = Basis  # noqa: Y015
 
+class _ReconciliationFaultKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ReconciliationFaultKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ReconciliationFaultKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    RECONCILIATION_FAULT_KIND_UNSPECIFIED: _ReconciliationFaultKind.ValueType  # 0
+    RECONCILIATION_FAULT_KIND_NO_STATEMENT: _ReconciliationFaultKind.ValueType  # 1
+    """No account has a final statement."""
+    RECONCILIATION_FAULT_KIND_BREAKS: _ReconciliationFaultKind.ValueType  # 2
+    RECONCILIATION_FAULT_KIND_UNEXPLAINED: _ReconciliationFaultKind.ValueType  # 3
+    RECONCILIATION_FAULT_KIND_STATEMENTS_STOPPED: _ReconciliationFaultKind.ValueType  # 4
+    """See stale_account_ids."""
+    RECONCILIATION_FAULT_KIND_DEBITS_IN_SUSPENSE: _ReconciliationFaultKind.ValueType  # 5
+    """More than the policy's small amount of a debit, final or intraday, is in suspense."""
+    RECONCILIATION_FAULT_KIND_WITHDRAWALS_UNPAID: _ReconciliationFaultKind.ValueType  # 6
+    """The final statements do not show a withdrawal by the second settlement day after it was sent."""
+    RECONCILIATION_FAULT_KIND_CREDITS_WAITING: _ReconciliationFaultKind.ValueType  # 7
+    """A credit in suspense is more than five settlement days old."""
+
+class ReconciliationFaultKind(_ReconciliationFaultKind, metaclass=_ReconciliationFaultKindEnumTypeWrapper): ...
+
+RECONCILIATION_FAULT_KIND_UNSPECIFIED: ReconciliationFaultKind.ValueType  # 0
+RECONCILIATION_FAULT_KIND_NO_STATEMENT: ReconciliationFaultKind.ValueType  # 1
+"""No account has a final statement."""
+RECONCILIATION_FAULT_KIND_BREAKS: ReconciliationFaultKind.ValueType  # 2
+RECONCILIATION_FAULT_KIND_UNEXPLAINED: ReconciliationFaultKind.ValueType  # 3
+RECONCILIATION_FAULT_KIND_STATEMENTS_STOPPED: ReconciliationFaultKind.ValueType  # 4
+"""See stale_account_ids."""
+RECONCILIATION_FAULT_KIND_DEBITS_IN_SUSPENSE: ReconciliationFaultKind.ValueType  # 5
+"""More than the policy's small amount of a debit, final or intraday, is in suspense."""
+RECONCILIATION_FAULT_KIND_WITHDRAWALS_UNPAID: ReconciliationFaultKind.ValueType  # 6
+"""The final statements do not show a withdrawal by the second settlement day after it was sent."""
+RECONCILIATION_FAULT_KIND_CREDITS_WAITING: ReconciliationFaultKind.ValueType  # 7
+"""A credit in suspense is more than five settlement days old."""
+Global___ReconciliationFaultKind: _TypeAlias = ReconciliationFaultKind  # noqa: Y015
+
 class _ReconcilingKind:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -121,6 +158,10 @@ class _ReconcilingKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Recon
     RECONCILING_KIND_HOUSE: _ReconcilingKind.ValueType  # 4
     RECONCILING_KIND_MISSING_LINE: _ReconcilingKind.ValueType  # 5
     """An intraday line that the final statement lacks. It is a break, and no part of the equation."""
+    RECONCILING_KIND_INTRADAY_DEBIT: _ReconcilingKind.ValueType  # 6
+    """From edition 3, an intraday debit with more than the small amount in suspense. It too is a
+    break, and no part of the equation.
+    """
 
 class ReconcilingKind(_ReconcilingKind, metaclass=_ReconcilingKindEnumTypeWrapper): ...
 
@@ -131,6 +172,10 @@ RECONCILING_KIND_SUSPENSE: ReconcilingKind.ValueType  # 3
 RECONCILING_KIND_HOUSE: ReconcilingKind.ValueType  # 4
 RECONCILING_KIND_MISSING_LINE: ReconcilingKind.ValueType  # 5
 """An intraday line that the final statement lacks. It is a break, and no part of the equation."""
+RECONCILING_KIND_INTRADAY_DEBIT: ReconcilingKind.ValueType  # 6
+"""From edition 3, an intraday debit with more than the small amount in suspense. It too is a
+break, and no part of the equation.
+"""
 Global___ReconcilingKind: _TypeAlias = ReconcilingKind  # noqa: Y015
 
 @_typing.final
@@ -458,6 +503,11 @@ class Reconciliation(_message.Message):
     ACCOUNTS_FIELD_NUMBER: _builtins.int
     HAS_FINAL_STATEMENT_FIELD_NUMBER: _builtins.int
     STALE_ACCOUNT_IDS_FIELD_NUMBER: _builtins.int
+    RECONCILED_FIELD_NUMBER: _builtins.int
+    PROVED_DATE_FIELD_NUMBER: _builtins.int
+    FAULTS_FIELD_NUMBER: _builtins.int
+    SUSPENSE_CREDITS_CENTS_FIELD_NUMBER: _builtins.int
+    SUSPENSE_DEBITS_CENTS_FIELD_NUMBER: _builtins.int
     bank_cents: _builtins.int
     ledger_cents: _builtins.int
     """The sum of all members' balances."""
@@ -471,11 +521,22 @@ class Reconciliation(_message.Message):
     """The lines in suspense, intraday ones among them."""
     has_final_statement: _builtins.bool
     """Until an account has a final statement, the figures prove nothing."""
+    reconciled: _builtins.bool
+    """The verdict: true if there is no fault."""
+    proved_date: _builtins.str
+    """The last day that every account's final statements cover. Empty while an account has none."""
+    suspense_credits_cents: _builtins.int
+    """All that is in suspense, intraday lines included. Neither is below zero."""
+    suspense_debits_cents: _builtins.int
     @_builtins.property
     def accounts(self) -> _containers.RepeatedCompositeFieldContainer[Global___BankAccount]: ...
     @_builtins.property
     def stale_account_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Accounts with no final statement for the last settlement day but one, or a later day."""
+
+    @_builtins.property
+    def faults(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReconciliationFault]:
+        """Why it is not reconciled, at most one of each kind."""
 
     def __init__(
         self,
@@ -492,14 +553,46 @@ class Reconciliation(_message.Message):
         accounts: _abc.Iterable[Global___BankAccount | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         has_final_statement: _builtins.bool | None = ...,
         stale_account_ids: _abc.Iterable[_builtins.str] | None = ...,
+        reconciled: _builtins.bool | None = ...,
+        proved_date: _builtins.str | None = ...,
+        faults: _abc.Iterable[Global___ReconciliationFault | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        suspense_credits_cents: _builtins.int | None = ...,
+        suspense_debits_cents: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "bank_cents", b"bank_cents", "break_count", b"break_count", "has_final_statement", b"has_final_statement", "house_cents", b"house_cents", "ledger_cents", b"ledger_cents", "stale_account_ids", b"stale_account_ids", "suspense_cents", b"suspense_cents", "suspense_count", b"suspense_count", "unexplained_cents", b"unexplained_cents", "unpaid_withdrawals_cents", b"unpaid_withdrawals_cents", "unseen_payments_cents", b"unseen_payments_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "bank_cents", b"bank_cents", "break_count", b"break_count", "faults", b"faults", "has_final_statement", b"has_final_statement", "house_cents", b"house_cents", "ledger_cents", b"ledger_cents", "proved_date", b"proved_date", "reconciled", b"reconciled", "stale_account_ids", b"stale_account_ids", "suspense_cents", b"suspense_cents", "suspense_count", b"suspense_count", "suspense_credits_cents", b"suspense_credits_cents", "suspense_debits_cents", b"suspense_debits_cents", "unexplained_cents", b"unexplained_cents", "unpaid_withdrawals_cents", b"unpaid_withdrawals_cents", "unseen_payments_cents", b"unseen_payments_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Reconciliation: _TypeAlias = Reconciliation  # noqa: Y015
+
+@_typing.final
+class ReconciliationFault(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    kind: Global___ReconciliationFaultKind.ValueType
+    text: _builtins.str
+    """A phrase for people, which names the first few accounts, lines or entries."""
+    amount_cents: _builtins.int
+    """The money concerned, with credits and debits added and not netted."""
+    def __init__(
+        self,
+        *,
+        kind: Global___ReconciliationFaultKind.ValueType | _builtins.str | None = ...,
+        text: _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "kind", b"kind", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReconciliationFault: _TypeAlias = ReconciliationFault  # noqa: Y015
 
 @_typing.final
 class ReconcilingItem(_message.Message):

@@ -112,6 +112,14 @@ class Calendar(Value):
             pass
         return day
 
+    def add_settlement_days(self, day: date, count: int) -> date:
+        """Count only days on which wires move, whatever deadlines count. Below zero, go back."""
+        step = _DAY if count > 0 else -_DAY
+        for _ in range(abs(count)):
+            while not self.is_business_day(day := day + step) or day in self.bank_closures:
+                pass
+        return day
+
     def with_day(self, day: date, *, banks_only: bool, closed: bool) -> "Calendar":
         closures = self.bank_closures if banks_only else self.exchange_closures
         closures = closures | {day} if closed else closures - {day}

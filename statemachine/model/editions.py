@@ -35,6 +35,8 @@ class Edition:
     guards_activation = _Since(2)
     # The committee hears of proposals and missing reports, and everyone of a lapsed increase.
     more_notices = _Since(2)
+    # A debit above the small amount counts as a break for as long as it is in suspense.
+    counts_debits_as_breaks = _Since(3)
 
 
 _EDITIONS = {number: Edition(number) for number in range(1, LATEST_EDITION + 1)}

@@ -131,7 +131,8 @@ def test_suspense_is_cleared_and_the_journal_follows_the_bank(bank, tmp_path):
 
     bank.override("reverse-write-off 15 --direction debit")
     bank.override(f"restate-bank-balance {ACCOUNT} 2014-11-04 5 --overdrawn")
-    last = figures(bank, "--check")
+    last = figures(bank)
+    assert "1 debit above $1,000.00 in suspense" in bank.ok("status").out
     assert (last["house"], last["bank"]) == (0, -500)
     assert "Verified" in bank.ok("verify").out
 
@@ -203,3 +204,27 @@ def test_no_starting_point_is_doubted_until_every_account_has_one(bank):
     bank.ok("bank add-account 999")
     assert load(bank, camt([], OPENING - 500))["warnings"] == []
     assert "leaves $1.00 unexplained" in load(bank, camt([], 600, account="999"))["warnings"][0]
+
+
+def test_an_unauthorised_intraday_debit_fails_every_check(bank, tmp_path):
+    load(bank, camt([], OPENING))
+    advance(bank.client, "2014-11-05 10:00 CST")
+    assert "Cash is proved up to 2014-11-04." in bank.ok("bank reconcile --check").out
+    load(bank, camt([Wire(-usd("500m"), "D1"), Wire(usd("500m"), "C1")], day=NEXT))
+    for verb in ("bank reconcile --check", "status --check", "daily"):
+        result = bank.run(verb)
+        assert result.code == 5
+        assert "1 debit above $1,000.00 in suspense (LINE-" in result.out
+    for verb in ("status", "bank suspense"):
+        assert "$500,000,000.00 of credits and $500,000,000.00 of debits" in bank.ok(verb).out
+    bank.ok("bank reconcile --out r.csv")
+    assert "NOT RECONCILED" in (tmp_path / "r.csv").read_text()
+
+
+def test_statements_that_have_stopped_fail_the_check(bank):
+    load(bank, camt([], OPENING))
+    advance(bank.client, "2014-11-24 10:00 CST")
+    result = bank.run("bank reconcile --check")
+    assert result.code == 5
+    assert f"no recent statement for 1 account ({ACCOUNT})" in result.out
+    assert "The final statements go up to 2014-11-04." in result.out

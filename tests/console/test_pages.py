@@ -110,7 +110,7 @@ def test_the_policy_shows_every_figure_and_each_change(site, auditor):
 
 def test_the_bank_page_puts_breaks_first_and_explains_suspense(site, auditor):
     text = auditor.text("/bank")
-    assert "Not reconciled: 1 break" in text
+    assert "NOT RECONCILED: 1 break" in text
     assert auditor.column("/bank", "Item")[0] == "Unseen payment break"
     for item in site.client().list_suspense():
         for wanted in (item.cause, *item.line.stated.text, *(x.text for x in item.suggestions)):

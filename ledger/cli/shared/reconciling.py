@@ -5,9 +5,6 @@ from ledger.cli.shared import display
 from ledger.reports import reconciliation
 from ledger.reports.labels import counted, label
 from ledger.reports.tables import one_line, table
-from statemachine.basics.money import dollars
-
-_NO_STATEMENT = "There is no final statement yet, so nothing is proved."
 
 
 def show(found: reconciliation.Reconciled) -> None:
@@ -28,6 +25,9 @@ def show(found: reconciliation.Reconciled) -> None:
     print()
     table(["", ""], reconciliation.equation(figures))
     print()
+    if figures.suspense_count:
+        table(["", ""], reconciliation.suspense_sides(figures))
+        print()
     table(
         ["Item", "Amount", "Date", "Days", "Entry", "Line", "Member", "Call", "Reference", ""],
         (
@@ -46,15 +46,13 @@ def show_in_brief(figures: pb.Reconciliation) -> None:
     print(f"Bank: {verdict(figures)}")
     if figures.suspense_count:
         lines = counted(figures.suspense_count, "line")
-        print(f"In suspense: {lines}, which `margin-ledger bank suspense` lists")
+        sides = reconciliation.both_sides(
+            figures.suspense_credits_cents, figures.suspense_debits_cents
+        )
+        print(f"In suspense: {lines}, which `margin-ledger bank suspense` lists: {sides}")
     if figures.stale_account_ids:
         print(f"STALE, with no recent statement: {one_line(', '.join(figures.stale_account_ids))}")
 
 
 def verdict(figures: pb.Reconciliation) -> str:
-    if not figures.has_final_statement:
-        return _NO_STATEMENT
-    if not reconciliation.has_fault(figures):
-        return "Reconciled to the cent, with no break."
-    breaks = counted(figures.break_count, "break")
-    return f"NOT RECONCILED: {breaks}, and {dollars(figures.unexplained_cents)} unexplained."
+    return one_line(reconciliation.verdict(figures))

@@ -1,6 +1,7 @@
 """The house's bank accounts: their files, the reconciliation, and what does not match."""
 
 import shlex
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -27,7 +28,7 @@ _JSON_FIELDS = (
     *("account", "currency", "opening_cents", "closing_cents"),
     *("credits_cents", "debits_cents", "entries"),
 )
-_CHECK = "Exit with 5 on a break, on anything unexplained, or if there is no final statement."
+_CHECK = "Exit with 5 unless the cash is reconciled."
 bank = Family(
     "bank",
     Users.TREASURY,
@@ -85,7 +86,7 @@ def reconcile(
     else:
         session.identify_ledger()
         reconciling.show(found)
-    if check and (reconciliation.has_fault(figures) or not figures.has_final_statement):
+    if check and not figures.reconciled:
         raise typer.Exit(NEEDS_ATTENTION)
 
 
@@ -219,8 +220,10 @@ def _show_cleared(reply: pb.AllocateLineResponse | pb.PairLineResponse) -> None:
 
 
 def _show_suspense(items: Sequence[pb.SuspenseItem]) -> None:
+    cents = Counter[int]()
     for item in items:
         line, stated = item.line, item.line.stated
+        cents[stated.direction] += line.suspense_cents
         facts = [
             f"{label(stated, 'direction')} of {dollars(stated.amount_cents)}",
             f"on {stated.booking_date}",
@@ -238,6 +241,8 @@ def _show_suspense(items: Sequence[pb.SuspenseItem]) -> None:
         for suggestion in item.suggestions:
             rows += (f"  {suggestion.text}", f"    {_command(line.line_id, suggestion)}")
         print("\n".join(map(one_line, rows)), end="\n\n")
+    sides = reconciliation.both_sides(cents[pb.DIRECTION_CREDIT], cents[pb.DIRECTION_DEBIT])
+    print(f"These lines hold {sides}.")
 
 
 def _command(line_id: str, item: pb.Suggestion) -> str:

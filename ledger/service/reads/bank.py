@@ -1,20 +1,31 @@
 """Suspense and the reconciliation."""
 
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from datetime import date
 from itertools import pairwise
 
 from ledger import api as pb
 from ledger.service.reads.paging import Pager
-from ledger.service.reads.state_view import StateView
+from ledger.service.reads.state_view import StateView, until_the_next_entry
 from ledger.wire.codec import encode
-from statemachine.model.bank_values import BankLine, place_of
-from statemachine.rules.bank.reconciliation import reconcile, reconciling_items, stale_account_ids
+from statemachine.model.bank_values import BankLine, Direction, line_id_of, place_of
+from statemachine.rules.bank.reconciliation import (
+    ReconcilingItem,
+    proved_date,
+    reconcile,
+    reconciling_items,
+    stale_account_ids,
+)
+from statemachine.state import State
 from statemachine.words.effects import BASES
 from statemachine.words.suggestions import Suggester
+from statemachine.words.verdict import faults_of
 
 
 def list_suspense(view: StateView, request: pb.ListSuspenseRequest) -> pb.ListSuspenseResponse:
     state, pager = view.state, Pager(request, cursor_length=2)
-    suggester, today = Suggester(state), state.calendar.date_of(view.now)
+    (places, suggester), today = _suspense(state), state.calendar.date_of(view.now)
 
     def show(line: BankLine) -> pb.SuspenseItem:
         return pb.SuspenseItem(
@@ -24,43 +35,68 @@ def list_suspense(view: StateView, request: pb.ListSuspenseRequest) -> pb.ListSu
             suggestions=map(encode, suggester.suggest(line)),
         )
 
-    lines: dict[tuple[int, ...], BankLine] = {
-        place_of(key): line for key, line in state.lines.items() if line.suspense_cents
-    }
-    return pager.fill(
-        pb.ListSuspenseResponse(), ((x, show(lines[x])) for x in pager.following(lines))
-    )
+    last = tuple(pager.cursor)
+    if pager.newest_first:
+        rest = range((bisect_left(places, last) if last else len(places)) - 1, -1, -1)
+    else:
+        rest = range(bisect_right(places, last), len(places))
+    shown = ((places[index], show(state.lines[line_id_of(*places[index])])) for index in rest)
+    return pager.fill(pb.ListSuspenseResponse(), shown)
 
 
 def get_reconciliation(
     view: StateView, _request: pb.GetReconciliationRequest
 ) -> pb.GetReconciliationResponse:
-    position = view.state.stamp.position
-    return pb.GetReconciliationResponse(reconciliation=summary_of(view), entry_position=position)
+    state = view.state
+    summary = summary_of(state, state.calendar.date_of(view.now))
+    return pb.GetReconciliationResponse(reconciliation=summary, entry_position=state.stamp.position)
 
 
 def list_reconciling_items(
     view: StateView, request: pb.ListReconcilingItemsRequest
 ) -> pb.ListReconcilingItemsResponse:
     pager, today = Pager(request, cursor_length=5), view.state.calendar.date_of(view.now)
-    found = sorted(reconciling_items(view.state), key=lambda x: (x.order, x.member_id, x.call_id))
-    cursors = [[*map(int, item.order), 0] for item in found]
-    for before, cursor in pairwise(cursors):  # the last number tells apart items that tie
-        cursor[4] = before[4] + 1 if before[:4] == cursor[:4] else 0
-    shown = (
-        (cursor, pb.ReconcilingItem(**encode(item), age_days=(today - item.date).days))
-        for cursor, item in zip(cursors, found, strict=True)
-        if cursor > pager.cursor
+    cursors, items = _items(view.state)
+
+    def show(item: ReconcilingItem) -> pb.ReconcilingItem:
+        return pb.ReconcilingItem(**encode(item), age_days=(today - item.date).days)
+
+    rest = range(bisect_right(cursors, pager.cursor), len(items))
+    return pager.fill(
+        pb.ListReconcilingItemsResponse(), ((cursors[i], show(items[i])) for i in rest)
     )
-    return pager.fill(pb.ListReconcilingItemsResponse(), shown)
 
 
-def summary_of(view: StateView) -> pb.Reconciliation:
-    state, totals = view.state, reconcile(view.state)
+def summary_of(state: State, today: date) -> pb.Reconciliation:
+    totals, suspense_cents = reconcile(state), Counter[Direction]()
+    for line in state.lines.values():
+        suspense_cents[line.stated.direction] += line.suspense_cents
+    faults = faults_of(state, totals, today)
     return pb.Reconciliation(
         **totals._asdict(),
         suspense_count=sum(bool(line.suspense_cents) for line in state.lines.values()),
+        suspense_credits_cents=suspense_cents[Direction.CREDIT],
+        suspense_debits_cents=suspense_cents[Direction.DEBIT],
         accounts=(encode(account) for _, account in sorted(state.bank_accounts.items())),
         has_final_statement=state.has_final_statement,
-        stale_account_ids=stale_account_ids(state, state.calendar.date_of(view.now)),
+        stale_account_ids=stale_account_ids(state, today),
+        reconciled=not faults,
+        proved_date=str(proved_date(state) or ""),
+        faults=map(encode, faults),
     )
+
+
+@until_the_next_entry
+def _suspense(state: State) -> tuple[list[tuple[int, int]], Suggester]:
+    places = sorted(place_of(key) for key, line in state.lines.items() if line.suspense_cents)
+    return places, Suggester(state)
+
+
+@until_the_next_entry
+def _items(state: State) -> tuple[list[list[int]], list[ReconcilingItem]]:
+    """The items in order, after their cursors."""
+    items = sorted(reconciling_items(state), key=lambda x: (x.order, x.member_id, x.call_id))
+    cursors = [[*map(int, item.order), 0] for item in items]
+    for before, cursor in pairwise(cursors):  # the last number tells apart items that tie
+        cursor[4] = before[4] + 1 if before[:4] == cursor[:4] else 0
+    return cursors, items

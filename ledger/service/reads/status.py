@@ -22,10 +22,11 @@ def get_status(view: StateView, _request: pb.GetStatusRequest) -> pb.GetStatusRe
     unreviewed = [encode(item) for item in state.collections.values() if item.awaiting_review]
     pending = [key for key, proposal in state.proposals.items() if not proposal.decider]
     tested = sorted(state.pending_draws.items())[:_STATUS_ITEMS]
-    missing = state.missing_report_dates(state.calendar.date_of(view.now))
+    today = state.calendar.date_of(view.now)
+    missing = state.missing_report_dates(today)
     holds = holds_in_force(state)
     status = pb.GetStatusResponse(
-        reconciliation=summary_of(view) if state.bank_accounts else None,
+        reconciliation=summary_of(state, today) if state.bank_accounts else None,
         entry_position=state.stamp.position,
         edition=state.policy.edition,
         latest_edition=LATEST_EDITION,

@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 from statemachine.basics.fields import Date, Value
 from statemachine.books.accounts import SUSPENSE
-from statemachine.model.bank_values import Booking, Direction, place_of
+from statemachine.model.bank_values import BankLine, Booking, Direction, place_of
+from statemachine.model.editions import edition_of
 from statemachine.model.values import MEMBER_ACCOUNTS, Account
 from statemachine.state import State
+
+_DAYS_TO_PAY = 2  # settlement days
 
 
 class ReconcilingKind(IntEnum):
@@ -19,6 +22,7 @@ class ReconcilingKind(IntEnum):
     SUSPENSE = 3
     HOUSE = 4
     MISSING_LINE = 5
+    INTRADAY_DEBIT = 6
 
 
 class ReconcilingItem(Value):
@@ -75,18 +79,15 @@ def reconciling_items(state: State) -> Iterator[ReconcilingItem]:
         for key in {booking.key for booking in bookings}:
             parts = [booking for booking in bookings if booking.key == key]
             yield _of_a_booking(parts[0], sum(x.amount_cents for x in parts), False, line_id)
-    for line in (*state.lines.values(), *state.missing_lines.values()):
-        stated, is_missing = line.stated, line.line_id in state.missing_lines
-        if line.final or is_missing:
-            yield ReconcilingItem(
-                ReconcilingKind.MISSING_LINE if is_missing else ReconcilingKind.SUSPENSE,
-                stated.direction.signed(line.suspense_cents),
-                stated.booking_date,
-                place_of(line.line_id)[0],
-                is_missing,
-                line.line_id,
-                reference=stated.reference,
-            )
+    debits_break = edition_of(state.policy).counts_debits_as_breaks
+    for line in state.lines.values():
+        is_break = debits_break and is_large_debit(state, line)
+        if line.final:
+            yield _of_a_line(ReconcilingKind.SUSPENSE, line, is_break)
+        elif is_break:
+            yield _of_a_line(ReconcilingKind.INTRADAY_DEBIT, line, is_break)
+    for line in state.missing_lines.values():
+        yield _of_a_line(ReconcilingKind.MISSING_LINE, line, is_break=True)
     for position, money in state.house_money.items():
         kind = ReconcilingKind.HOUSE
         yield ReconcilingItem(kind, money.amount_cents, money.date, position, False, money.line_id)
@@ -94,12 +95,37 @@ def reconciling_items(state: State) -> Iterator[ReconcilingItem]:
 
 def stale_account_ids(state: State, today: date) -> list[str]:
     """Yesterday's statement may still be on its way. The one before should be here."""
-    calendar, day = state.calendar, today
-    for _ in range(2):
-        while (day := calendar.business_day_before(day)) in calendar.bank_closures:
-            pass
+    day = state.calendar.add_settlement_days(today, -2)
     accounts = sorted(state.bank_accounts.items())
     return [key for key, account in accounts if (account.statement_date or date.min) < day]
+
+
+def proved_date(state: State) -> date | None:
+    """The last day that every account's final statements cover."""
+    days = [account.statement_date for account in state.bank_accounts.values()]
+    return min(filter(None, days)) if days and all(days) else None
+
+
+def is_large_debit(state: State, line: BankLine) -> bool:
+    """Whether more than the small amount has left the bank by this line, and is in suspense."""
+    is_debit = line.stated.direction is Direction.DEBIT
+    return is_debit and line.suspense_cents > state.policy.small_amount_cents
+
+
+def is_long_unpaid(state: State, booking: Booking, day: date) -> bool:
+    """Whether an unconfirmed booking is a withdrawal that statements up to `day` should show."""
+    if booking.direction is not Direction.DEBIT:
+        return False
+    sent_day = booking.date  # a withdrawal is sent when it is booked
+    return state.calendar.add_settlement_days(sent_day, _DAYS_TO_PAY) <= day
+
+
+def _of_a_line(kind: ReconcilingKind, line: BankLine, is_break: bool) -> ReconcilingItem:
+    stated, position = line.stated, place_of(line.line_id)[0]
+    cents, day = stated.direction.signed(line.suspense_cents), stated.booking_date
+    return ReconcilingItem(
+        kind, cents, day, position, is_break, line.line_id, reference=stated.reference
+    )
 
 
 def _of_a_booking(booking: Booking, cents: int, is_break: bool, line_id: str) -> ReconcilingItem:
