@@ -21,7 +21,7 @@ from statemachine.basics.money import MAX_CENTS, dollars
 T = TypeVar("T")
 Check = Callable[[str], None]
 
-_DATES = ("business_date", "received_time")
+_DATES = ("business_date", "received_time", "due_time")
 _REQUIRED = object()
 _REMEMBERED = 100_000  # distinct cells of a column
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)

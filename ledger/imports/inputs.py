@@ -18,7 +18,14 @@ from ledger.imports.suspicions import refuse_footer, refuse_no_value, refuse_tot
 from statemachine.basics import fields
 from statemachine.basics.money import MAX_CENTS
 from statemachine.model import commands as c
-from statemachine.model.values import Account, AssetClass, Draw, Member, SecurityPosition
+from statemachine.model.values import (
+    Account,
+    AssetClass,
+    Draw,
+    Member,
+    OpeningBalance,
+    SecurityPosition,
+)
 from statemachine.state.calls import member_of
 
 T = TypeVar("T")
@@ -41,6 +48,8 @@ POSITIONS = Layout(
     ("business_date", "member_id", "security_id", "issuer_id", "asset_class", "market_value"),
     is_long=True,
 )
+OPENING_BALANCES = Layout(("member_id", "balance"))
+OPENING_CALLS = Layout(("member_id", "amount", "paid", "due_time"), may_be_empty=True)
 
 _NEW_PARTY = (refuse_no_value, refuse_footer)
 _NEW_CODE = (refuse_no_value, refuse_total)
@@ -216,6 +225,43 @@ def _check_payments(table: Columns, amounts: Sequence[int], has_accounts: bool) 
     table.require_expected("amount", amounts)
     suspicions.check_payment_columns(table.sheet, has_accounts)
     suspicions.warn_of_sums(table.sheet, "amount", amounts, lambda i: i == len(amounts) - 1)
+
+
+def read_opening_balances(
+    path: Path, hints: Hints, known: Sequence[Member]
+) -> Input[OpeningBalance]:
+    table = Columns(path, OPENING_BALANCES, hints, _parties(known))
+    members, amounts = _known_members(table, known), list(table.cents("balance"))
+    table.problems.require_none()
+    _refuse_repeats(table, "member_id", members)
+    return _finish(table, zip(table.rows, map(OpeningBalance, members, amounts), strict=True))
+
+
+def read_opening_calls(path: Path, hints: Hints, known: Sequence[Member]) -> Input[c.OpeningCall]:
+    table = Columns(path, OPENING_CALLS, hints, _parties(known))
+    columns = table.cents("amount", 1), table.cents("paid"), table.times("due_time")
+    rows = list(zip(_known_members(table, known), *columns, strict=True))
+    table.problems.require_none()
+    calls, first = [], dict[c.OpeningCall, int]()
+    for row, (member_id, cents, paid_cents, due_time) in zip(table.rows, rows, strict=True):
+        if due_time is None:
+            table.problems.add(row, "due_time", "is blank")
+        elif paid_cents > cents:
+            table.problems.add(row, "paid", "is more than the call's amount")
+        else:
+            calls.append((row, call := c.OpeningCall(member_id, cents, paid_cents, due_time)))
+            if first.setdefault(call, row) != row:
+                table.problems.warn(row, "", f"repeats row {first[call]}, and both are counted")
+    return _finish(table, calls)
+
+
+def _known_members(table: Columns, known: Sequence[Member]) -> list[str]:
+    checks = (*_NEW_PARTY, _refuse_stranger)
+    return list(table.ids("member_id", fields.identifier, _ids(known), if_new=checks))
+
+
+def _refuse_stranger(_key: str) -> None:
+    raise ValueError("is no member's id (UNKNOWN_MEMBER)")
 
 
 def read_positions(path: Path, hints: Hints, known: Sequence[Member]) -> Input[PositionReport]:

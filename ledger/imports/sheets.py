@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 MAX_ROWS = 2_000_000
 PROBLEMS_SHOWN = 20
-AMOUNTS = ("net_capital", "total_risk", "projected_draw", "amount", "market_value")
+AMOUNTS = (
+    *("net_capital", "total_risk", "projected_draw", "amount", "market_value"),
+    *("balance", "paid"),
+)
 COUNTS = ("open_interest", "volume")
 
 _HEADER_WITHIN = 100

@@ -300,12 +300,20 @@ class OpenFundResponse(_message.Message):
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
     FUND_FIELD_NUMBER: _builtins.int
     CALLS_FIELD_NUMBER: _builtins.int
+    BALANCES_CENTS_FIELD_NUMBER: _builtins.int
+    DEFICITS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
+    balances_cents: _builtins.int
+    """The total of all members' balances in the fund, as it opens."""
     @_builtins.property
     def fund(self) -> _values_pb2.Fund: ...
     @_builtins.property
     def calls(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Call]: ...
+    @_builtins.property
+    def deficits(self) -> _containers.RepeatedCompositeFieldContainer[Global___OpeningDeficit]:
+        """The members that open with less than their allocation. Edition 1 has no deficits."""
+
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -314,17 +322,41 @@ class OpenFundResponse(_message.Message):
         entry_position: _builtins.int | None = ...,
         fund: _values_pb2.Fund | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         calls: _abc.Iterable[_values_pb2.Call | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        balances_cents: _builtins.int | None = ...,
+        deficits: _abc.Iterable[Global___OpeningDeficit | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "fund", b"fund"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "calls", b"calls", "entry_position", b"entry_position", "fund", b"fund", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "balances_cents", b"balances_cents", "calls", b"calls", "deficits", b"deficits", "entry_position", b"entry_position", "fund", b"fund", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__entry_position) -> _WhichOneofReturnType__entry_position | None: ...
 
 Global___OpenFundResponse: _TypeAlias = OpenFundResponse  # noqa: Y015
+
+@_typing.final
+class OpeningDeficit(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    amount_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "member_id", b"member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OpeningDeficit: _TypeAlias = OpeningDeficit  # noqa: Y015
 
 @_typing.final
 class SubmitStressReportRequest(_message.Message):

@@ -113,11 +113,14 @@ class Advice(_message.Message):
     ASSESSED_COUNT_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     EFFECTS_FIELD_NUMBER: _builtins.int
+    BALANCES_CENTS_FIELD_NUMBER: _builtins.int
     projected_increase_cents: _builtins.int
     """Of a stress report."""
     assessed_count: _builtins.int
     summary: _builtins.str
     """Of a proposal."""
+    balances_cents: _builtins.int
+    """Of the opening."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -130,10 +133,11 @@ class Advice(_message.Message):
         assessed_count: _builtins.int | None = ...,
         summary: _builtins.str | None = ...,
         effects: _abc.Iterable[_builtins.str] | None = ...,
+        balances_cents: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessed_count", b"assessed_count", "effects", b"effects", "projected_increase_cents", b"projected_increase_cents", "summary", b"summary", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessed_count", b"assessed_count", "balances_cents", b"balances_cents", "effects", b"effects", "projected_increase_cents", b"projected_increase_cents", "summary", b"summary", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -13,6 +13,7 @@ from statemachine.model.events import (
     ProposalChanged,
     StressReportRecorded,
 )
+from statemachine.model.values import Account
 from statemachine.rules.monitoring import draws_to_assess
 from statemachine.state import State
 from statemachine.words.effects import describe_effects, projected_increase_cents
@@ -20,6 +21,7 @@ from statemachine.words.summaries import summarize
 from statemachine.words.warnings import warnings_at_the_start, warnings_for
 
 _OF_EACH_LINE = LineMatched | LineSuspended | ContributionRecorded
+_MOST_CENTS = 2**63 - 1  # the limits allow a sum beyond 64 bits
 _ANY_APPROVER = "(approver)"  # no principal has this name, so none has proposed anything
 
 
@@ -29,6 +31,7 @@ class Advice(Value):
     assessed_count: int = 0
     summary: str = ""
     effects: tuple[str, ...] = ()
+    balances_cents: int = 0
 
 
 def decide_and_advise(
@@ -51,6 +54,9 @@ def decide_and_advise(
         elif isinstance(command, c.ApproveOverride):
             effects = describe_effects(state, decision.events)
         return decision, Advice(warnings, 0, 0, summarize(state, first.proposal.override), effects)
+    if isinstance(command, c.OpenFund):
+        cents = min(state.books.total_cents(Account.CLEARING_FUND), _MOST_CENTS)
+        return decision, Advice(warnings, balances_cents=cents)
     if isinstance(command, c.AllocateLine | c.PairLine):
         return decision, Advice(effects=describe_effects(state, decision.events))
     if isinstance(command, c.SubmitStatement):  # its reply lists what became of each line

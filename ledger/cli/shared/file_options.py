@@ -3,6 +3,7 @@
 import sys
 from enum import StrEnum
 from typing import Annotated, TypeVar
+from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
@@ -33,6 +34,18 @@ def _decimal_mark(text: str) -> str:
     return mark
 
 
+def _zone(name: str) -> ZoneInfo:
+    if name not in available_timezones():
+        raise ValueError(f"{name!r} is not a time zone, like America/Chicago")
+    return ZoneInfo(name)
+
+
+SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")]
+TimeZone = Annotated[
+    ZoneInfo | None,
+    typer.Option(parser=options.parser(_zone), metavar="NAME", help="Of times with no offset."),
+]
+AmountUnits = Annotated[Units | None, typer.Option(help="What the file's amounts are in.")]
 DecimalMark = Annotated[
     str | None,
     typer.Option(

@@ -5,7 +5,6 @@ from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
-from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
@@ -14,12 +13,14 @@ from ledger.cli.declaring import Users, verb
 from ledger.cli.shared import display, options
 from ledger.cli.shared.bank_import import import_bank
 from ledger.cli.shared.file_options import (
+    AmountUnits,
     DecimalMark,
     NumericIds,
     Order,
     Scientific,
+    SheetName,
     Strict,
-    Units,
+    TimeZone,
     note_ignored,
 )
 from ledger.cli.shared.import_review import Review, member_changes, show_largest_draws, show_members
@@ -53,12 +54,6 @@ def _signed_dollars(text: str) -> int:
     return -parse_dollars(text[1:]) if text.startswith("-") else parse_dollars(text)
 
 
-def _zone(name: str) -> ZoneInfo:
-    if name not in available_timezones():
-        raise ValueError(f"{name!r} is not a time zone, like America/Chicago")
-    return ZoneInfo(name)
-
-
 @verb(
     "import",
     Users.RISK,
@@ -76,15 +71,12 @@ def import_(
     kind: Kind,
     file: Annotated[Path, typer.Argument(help="CSV or Excel. Amounts are US dollars.")],
     more: Annotated[list[Path] | None, typer.Argument(help="For bank, further files.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
+    sheet: SheetName = None,
     decimal_mark: DecimalMark = None,
     date_order: Order = None,
-    time_zone: Annotated[
-        ZoneInfo | None,
-        typer.Option(parser=options.parser(_zone), metavar="NAME", help="Of times with no offset."),
-    ] = None,
+    time_zone: TimeZone = None,
     numeric_ids: NumericIds = False,
-    units: Annotated[Units | None, typer.Option(help="What the file's amounts are in.")] = None,
+    units: AmountUnits = None,
     scientific: Scientific = False,
     strict: Strict = False,
     expect_rows: Annotated[

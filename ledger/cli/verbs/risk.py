@@ -1,23 +1,33 @@
 """Stress reports, the fund and its collections."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
-from typing import Annotated
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from ledger import api as pb
 from ledger.cli.declaring import Family, Users, verb
-from ledger.cli.shared import display, options
+from ledger.cli.shared import display, file_options, options
 from ledger.cli.shared.listing import show_list
-from ledger.cli.shared.session import Session, print_json, reads, writes
+from ledger.cli.shared.session import Session, print_json, print_warnings, reads, writes
+from ledger.imports import inputs
+from ledger.imports.columns import Hints
 from ledger.imports.typed_values import parse_instant
 from ledger.reports.labels import when
 from ledger.reports.lists import Sheet, sheet_of
 from ledger.reports.spreadsheets import Row
 from ledger.reports.tables import table
-from ledger.wire.codec import stamp
+from ledger.wire.codec import decode, encode, stamp
+from ledger.wire.errors import SetupError
+from statemachine.basics.fields import Value
 from statemachine.basics.money import dollars, parse_dollars
+from statemachine.model.values import Member
+
+V = TypeVar("V", bound=Value)
+_Reader = Callable[[Path, Hints, Sequence[Member]], inputs.Input[V]]
 
 fund = Family(
     "fund",
@@ -41,6 +51,10 @@ def _opening_call(text: str) -> pb.OpeningCall:
     )
 
 
+def _file(columns: str) -> Any:
+    return typer.Option(metavar="FILE", help=f"CSV or Excel, with the columns {columns}.")
+
+
 @fund.verb("open", examples=["fund open 5.5bn --dry-run"])
 @writes
 def open_fund(
@@ -62,24 +76,56 @@ def open_fund(
             help="A call carried over from an older system.",
         ),
     ] = None,
+    balances_file: Annotated[Path | None, _file("member_id, balance")] = None,
+    calls_file: Annotated[Path | None, _file("member_id, amount, paid, due_time")] = None,
+    sheet: file_options.SheetName = None,
+    decimal_mark: file_options.DecimalMark = None,
+    date_order: file_options.Order = None,
+    time_zone: file_options.TimeZone = None,
+    units: file_options.AmountUnits = None,
+    scientific: file_options.Scientific = False,
 ) -> None:
     """Start the first period, with this Base Amount."""
+    if (balance and balances_file) or (call and calls_file):
+        raise SetupError("Give the balances, and the calls, either typed or in a file, not both.")
+    hints = Hints(sheet, decimal_mark, date_order, time_zone, units=units, scientific=scientific)
+    if hints != Hints() and not (balances_file or calls_file):
+        raise SetupError("How to read a file was given, but no --balances-file or --calls-file.")
 
-    def show(reply: pb.OpenFundResponse) -> None:
-        display.fund(reply.fund)
-        if not balance:
-            print(
-                "With no --balance, each member is credited its allocation as cash: "
-                f"{dollars(reply.fund.size_cents)} in all, less what it has already contributed."
-            )
-        display.calls(reply.calls)
+    def rows(path: Path, read: _Reader[V]) -> list[Any]:
+        known = [decode(Member, member) for member in session.client.list_members()]
+        file = file_options.note_ignored(read(path, hints, known))
+        print_warnings(file.problems.warnings)
+        return [encode(item) for _, item in file.items]
 
     request = pb.OpenFundRequest(
         base_amount_cents=base_amount,
-        opening_balances=options.opening_balances(balance),
-        opening_calls=call,
+        opening_balances=(
+            rows(balances_file, inputs.read_opening_balances)
+            if balances_file
+            else options.opening_balances(balance)
+        ),
+        opening_calls=rows(calls_file, inputs.read_opening_calls) if calls_file else call,
     )
-    session.write(request, show)
+    session.write(request, partial(_show_opening, request))
+
+
+def _show_opening(request: pb.OpenFundRequest, reply: pb.OpenFundResponse) -> None:
+    display.fund(reply.fund)
+    if not request.opening_balances:
+        print(
+            "With no --balance, each member is credited its allocation as cash: "
+            f"{dollars(reply.fund.size_cents)} in all, less what it has already contributed."
+        )
+    print(f"The balances total {dollars(reply.balances_cents)}.")
+    if paid_cents := sum(call.paid_cents for call in reply.calls):
+        total = dollars(reply.balances_cents + paid_cents)
+        print(f"With {dollars(paid_cents)} paid on calls, that makes {total}.")
+    if reply.deficits:
+        total = dollars(sum(line.amount_cents for line in reply.deficits))
+        print(f"DEFICIT of {total} in all, due at once:")
+        table(["Member", "Deficit"], ([x.member_id, x.amount_cents] for x in reply.deficits))
+    display.calls(reply.calls)
 
 
 @fund.verb("show", examples=["fund show"])

@@ -71,7 +71,15 @@ def put_members(entry: pb.Entry) -> pb.PutMembersResponse:
 
 @_reply_of(m.OPEN_FUND)
 def open_fund(entry: pb.Entry) -> pb.OpenFundResponse:
-    return pb.OpenFundResponse(fund=entry.events[0].fund_opened.fund, calls=_calls(entry))
+    deficits = (x.deficit_changed for x in entry.events if x.HasField("deficit_changed"))
+    return pb.OpenFundResponse(
+        fund=entry.events[0].fund_opened.fund,
+        calls=_calls(entry),
+        balances_cents=entry.advice.balances_cents,
+        deficits=(
+            pb.OpeningDeficit(member_id=x.member_id, amount_cents=x.deficit_cents) for x in deficits
+        ),
+    )
 
 
 @_reply_of(m.SUBMIT_STRESS_REPORT)
