@@ -46,7 +46,8 @@ def hold(reply: pb.PlaceHoldResponse) -> Effect:
 
 def allocation(reply: pb.AllocateLineResponse) -> Effect:
     facts = [*line_facts(reply.line), ("Left in suspense", dollars(reply.line.suspense_cents))]
-    return Effect(f"{reply.line.line_id} is allocated", facts, list(reply.effects))
+    headline = f"{reply.line.line_id} is allocated"
+    return Effect(headline, facts, list(reply.effects), list(reply.warnings))
 
 
 def line_facts(line: pb.BankLine) -> Facts:

@@ -13,6 +13,8 @@ def booked(state: State, event: e.Event) -> None:
     booking = state.remember(state.stamp.position, state.now, event)
     if booking and state.bank_accounts and not booking.is_carried_over:
         state.put_unconfirmed(booking)
+    if booking and isinstance(event, e.MarginWithdrawn | e.SurplusWithdrawn):
+        state.note_withdrawal(booking)
 
 
 def reversed_(state: State, key: PaymentKey) -> None:

@@ -20,6 +20,8 @@ from statemachine.state.core import CoreState
 PaymentKey = tuple[int, str]  # the entry's position, and the part
 
 FORGOTTEN = ("payments", "references", "withdrawals", "proofs", "proven_credits")
+RECENT_DAYS = 5
+_MOST_RECENT = 50
 
 
 class Withdrawal(Value):
@@ -50,6 +52,8 @@ class PaymentState(CoreState):
         self.disputed_proofs = Table[PaymentKey, Proofs](journal)
         self.reversals = Table[PaymentKey, date](journal)
         self.replaced_zones = Table[int, Zone](journal)  # by the entry that replaced each
+        # Each member's latest few, only so that a repeat can be warned of. No rule reads them.
+        self.latest_withdrawals = Table[str, tuple[Booking, ...]](journal)
 
     def standing_payment(self, key: PaymentKey) -> Booking | None:
         found = self.payments.get(key) or self.disputed_payments.get(key)
@@ -88,6 +92,16 @@ class PaymentState(CoreState):
             key = payment.member_id, payment.call_id, reference
             self.references.put(key, (*self.references.get(key, ()), payment))
         return payment
+
+    def recent_withdrawals(self, member_id: str, today: date) -> list[Booking]:
+        latest = self.latest_withdrawals.get(member_id, ())
+        return [booking for booking in latest if (today - booking.date).days <= RECENT_DAYS]
+
+    def note_withdrawal(self, booking: Booking) -> None:
+        """One that takes from several calls is noted for each, with its total so far."""
+        recent = self.recent_withdrawals(booking.member_id, booking.date)
+        others = [x for x in recent if x.entry_position != booking.entry_position]
+        self.latest_withdrawals.put(booking.member_id, (*others, booking)[-_MOST_RECENT:])
 
     def forget_payments(self) -> None:
         assert not self._journal

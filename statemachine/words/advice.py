@@ -18,7 +18,7 @@ from statemachine.rules.monitoring import draws_to_assess
 from statemachine.state import State
 from statemachine.words.effects import describe_effects, projected_increase_cents
 from statemachine.words.summaries import summarize
-from statemachine.words.warnings import warnings_at_the_start, warnings_for
+from statemachine.words.warnings import warnings_at_the_start, warnings_for, warnings_of_lateness
 
 _OF_EACH_LINE = LineMatched | LineSuspended | ContributionRecorded
 _MOST_CENTS = 2**63 - 1  # the limits allow a sum beyond 64 bits
@@ -58,7 +58,8 @@ def decide_and_advise(
         cents = min(state.books.total_cents(Account.CLEARING_FUND), _MOST_CENTS)
         return decision, Advice(warnings, balances_cents=cents)
     if isinstance(command, c.AllocateLine | c.PairLine):
-        return decision, Advice(effects=describe_effects(state, decision.events))
+        warnings += tuple(warnings_of_lateness(decision.events))
+        return decision, Advice(warnings, effects=describe_effects(state, decision.events))
     if isinstance(command, c.SubmitStatement):  # its reply lists what became of each line
         rest = [event for event in decision.events if not isinstance(event, _OF_EACH_LINE)]
         if started_count < len(state.last_bank_dates) == len(state.bank_accounts):

@@ -65,6 +65,10 @@ _WORDING_FOR_MEMBERS = WORDING | {
     NoticeKind.FUND_RESTATED: "{subject} restates your requirement as {amount}, due at {due}.",
 }
 
+_QUOTE = (
+    "Quote {} in the wire's remittance information, or originator-to-beneficiary text. "
+    "Fedwire's field for the beneficiary's reference cuts it to 16 characters."
+)
 _OF_A_CALL = (NoticeKind.MARGIN_CALL, NoticeKind.CALL_OVERDUE, NoticeKind.CALL_AMENDED)
 _OF_AN_ACCOUNT = {
     NoticeKind.FUND_INCREASED: Account.CLEARING_FUND,
@@ -82,7 +86,7 @@ def wording(notice: Notice) -> str:
     due = chicago_time(notice.due_time) if notice.due_time else ""
     amount = dollars(notice.amount_cents)
     sentence = sentences[notice.kind].format(subject=notice.subject, amount=amount, due=due)
-    return f"{sentence} Quote {quote}." if (quote := payment_reference(notice)) else sentence
+    return f"{sentence} {_QUOTE.format(key)}" if (key := payment_reference(notice)) else sentence
 
 
 def payment_reference(notice: Notice) -> str:

@@ -1,16 +1,20 @@
-"""Figures that are valid and unlikely, such as one typed with a digit too many."""
+"""Commands that are valid and unlikely, such as one typed twice or with a digit too many."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import islice
 
 from statemachine.basics.money import dollars
 from statemachine.model import commands as c
+from statemachine.model import events as e
+from statemachine.model import references
+from statemachine.model.bank_values import Direction
 from statemachine.model.refusals import RefusedError
 from statemachine.model.values import Account, Role
 from statemachine.rules import sizing
 from statemachine.rules.bank.reconciliation import reconcile
 from statemachine.state import State
+from statemachine.state.calls import member_of
 
 _MOST = 20
 _SEVERAL = 3  # times
@@ -35,11 +39,23 @@ def warnings_at_the_start(state: State) -> Iterator[str]:
         )
 
 
+def warnings_of_lateness(events: Sequence[e.Event]) -> Iterator[str]:
+    """Against what an allocation decided."""
+    for event in events:
+        if isinstance(event, e.DepositRecorded | e.ContributionRecorded) and event.late:
+            cause = "" if event.received_time else " With no time from the bank, it is dated now."
+            yield f"This payment of {dollars(event.amount_cents)} counts as late.{cause}"
+
+
 def _warnings(state: State, command: c.Command, now: datetime) -> Iterator[str]:
     fund = state.head.fund
     match command:
         case c.RecordContribution():
             yield from _of_a_contribution(state, command)
+        case c.WithdrawMargin() | c.WithdrawSurplus():
+            yield from _of_a_withdrawal(state, command, now)
+        case c.AllocateLine():
+            yield from _of_an_allocation(state, command)
         case c.SubmitStressReport():
             yield from _of_a_report(state, command)
         case c.PutMembers(updates):
@@ -117,6 +133,44 @@ def _of_a_contribution(state: State, command: c.RecordContribution) -> Iterator[
                 f"This takes the balance of {member_id} to {dollars(balance_cents)}, far above "
                 f"its requirement of {dollars(required_cents)}."
             )
+
+
+def _of_a_withdrawal(
+    state: State, command: c.WithdrawMargin | c.WithdrawSurplus, now: datetime
+) -> Iterator[str]:
+    today = state.calendar.date_of(now)
+    for earlier in reversed(state.recent_withdrawals(command.member_id, today)):
+        if earlier.amount_cents == command.amount_cents and earlier.key not in state.reversals:
+            yield (
+                f"{earlier.member_id} already withdrew {dollars(earlier.amount_cents)} on "
+                f"{earlier.date}, in entry {earlier.entry_position}. Is this the same withdrawal?"
+            )
+            return
+
+
+def _of_an_allocation(state: State, command: c.AllocateLine) -> Iterator[str]:
+    if not (line := state.lines.get(command.line_id)):
+        return
+    stated, member_id = line.stated, command.member_id or member_of(command.call_id)
+    if stated.reversal or any(letter == "W" for letter, _, _ in references.quoted(stated.text)):
+        yield (
+            f"{line.line_id} looks like the return of money that was sent out, and not a payment. "
+            "If a payout came back, reverse its withdrawal and pair the two lines instead."
+        )
+    if member_id not in state.unconfirmed_counts:
+        return
+    amounts = {command.amount_cents, line.suspense_cents, stated.amount_cents}
+    if call := state.calls.in_memory(command.call_id):
+        amounts.add(min(command.amount_cents or line.suspense_cents, call.outstanding_cents))
+    own = (x for x in state.unconfirmed.values() if x.member_id == member_id)
+    awaited = sorted((x for x in own if x.direction is Direction.CREDIT), key=lambda x: x.key)
+    is_split = sum(x.amount_cents for x in awaited) in amounts  # one wire, booked in parts
+    for payment in (x for x in awaited if is_split or x.amount_cents in amounts):
+        yield (
+            f"Entry {payment.entry_position} booked {dollars(payment.amount_cents)} for "
+            f"{member_id}, which the bank has not confirmed. If {line.line_id} is that money, "
+            "pair the two instead, or it is booked twice."
+        )
 
 
 def _of_a_member(state: State, update: c.MemberUpdate) -> Iterator[str]:

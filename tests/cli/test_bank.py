@@ -228,3 +228,15 @@ def test_statements_that_have_stopped_fail_the_check(bank):
     assert result.code == 5
     assert f"no recent statement for 1 account ({ACCOUNT})" in result.out
     assert "The final statements go up to 2014-11-04." in result.out
+
+
+def test_a_dry_run_warns_of_a_wire_that_would_be_booked_or_paid_twice(bank):
+    by_hand = bank.entry("contribute JKL 70")
+    load(bank, camt([Wire(7_000, "W7")], OPENING))
+    (line,) = waiting(bank)
+    preview = bank.ok(f"bank allocate {line} --member JKL --dry-run")
+    assert f"Warning: Entry {by_hand} booked $70.00 for JKL" in preview.err
+    assert "Warning" not in bank.ok("withdraw-surplus JKL 30").err
+    assert (
+        "Warning: JKL already withdrew $30.00" in bank.ok("withdraw-surplus JKL 30 --dry-run").err
+    )

@@ -198,3 +198,11 @@ def test_a_page_that_refreshes_itself_does_not_keep_its_session(site, monkeypatc
     web.post("/sign-in", data={"token": site.bob})
     for clock.now, code in ((sessions.IDLE_SECONDS - 1, 200), (sessions.IDLE_SECONDS, 401)):
         assert web.get("/calls", headers={"X-Refresh": "1"}).status_code == code
+
+
+def test_the_preview_of_an_allocation_shows_its_warnings(site):
+    site.admin.record_contribution(member_id="GHI2", amount_cents=usd("77"))
+    line = suspend(site, "77", "W77")
+    with signed_in(site, site.bob) as web:
+        shown = web.get(f"/suspense/{line}/allocate?member_id=GHI2").text
+    assert re.search(r"Warning: Entry \d+ booked \$77.00 for GHI2", shown)

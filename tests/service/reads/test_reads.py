@@ -249,6 +249,6 @@ def test_notices_are_watched_as_they_happen(client):
     stream = client.watch_notices(member_id="ghi2")
     report(client, GHI="6.8bn")
     text = "Margin call GHI2-1 for $200,000,000.00 is due at 2014-11-04 11:00:00 CST."
-    assert next(stream).text == f"{text} Quote {references.of_call('GHI2-1')}."
+    assert next(stream).text.startswith(f"{text} Quote {references.of_call('GHI2-1')} in the")
     (capped,) = client.list_notices(recipient=pb.RECIPIENT_RISK_COMMITTEE, page_size=1)
     assert capped.text == "The 500/100 Limitation cut $100,000,000.00 from the call on GHI1."
