@@ -322,6 +322,7 @@ class Client:
     list_suspense = _paged(pb.ListSuspenseRequest, pb.SuspenseItem)
     allocate_line = _unary(pb.AllocateLineRequest, pb.AllocateLineResponse)
     pair_line = _unary(pb.PairLineRequest, pb.PairLineResponse)
+    write_off_line = _unary(pb.WriteOffLineRequest, pb.WriteOffLineResponse)
     get_reconciliation = _unary(pb.GetReconciliationRequest, pb.GetReconciliationResponse)
     list_reconciling_items = _paged(pb.ListReconcilingItemsRequest, pb.ReconcilingItem)
 

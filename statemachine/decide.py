@@ -32,7 +32,7 @@ from statemachine.rules import (
     sizing,
     transfers,
 )
-from statemachine.rules.bank import statements, suspense
+from statemachine.rules.bank import bank_accounts, statements, suspense
 from statemachine.state import State
 from statemachine.state.core import Due, EntryStamp
 
@@ -60,11 +60,12 @@ RULES = dict(
         _rule(c.TransferFunds, transfers.transfer_funds),
         _rule(c.PlaceHold, holds.place_hold),
         _rule(c.SubmitPositions, family_issued.submit_positions),
-        _rule(c.AddBankAccount, statements.add_account),
-        _rule(c.RemoveBankAccount, statements.remove_account),
+        _rule(c.AddBankAccount, bank_accounts.add_account),
+        _rule(c.RemoveBankAccount, bank_accounts.remove_account),
         _rule(c.SubmitStatement, statements.submit_statement),
         _rule(c.AllocateLine, suspense.allocate_line),
         _rule(c.PairLine, suspense.pair_line),
+        _rule(c.WriteOffLine, suspense.write_off_line),
         _rule(c.ProposeOverride, overrides.propose),
         _rule(c.ApproveOverride, overrides.approve),
         _rule(c.RejectOverride, overrides.reject),
@@ -123,6 +124,7 @@ def decide(
         take(_consequences(state))
         end_entry(state, events)
         take(deficits.record_deficits(state, events, postings))
+        take(deficits.record_overdrafts(state, events, postings))
     except RefusedError as error:
         state.roll_back(savepoint)
         return refuse(state, command, error.refusal)
@@ -161,7 +163,8 @@ def time_of(state: State, command: c.Command, now: datetime) -> datetime:
 
 
 def _consequences(state: State) -> Events:
-    """What any entry can bring about: items fall overdue, and the pending test gets its turn."""
+    """What any entry can bring about: a period ends, items fall overdue, the pending test runs."""
+    yield from collections.collect_once_seen(state)
     if next_deadline_time(state, state.now):
         for due, subject in sorted(k for k, time in state.deadlines.items() if time < state.now):
             yield from _WHEN_DUE[due](state, subject)

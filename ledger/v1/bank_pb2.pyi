@@ -75,6 +75,14 @@ class _BasisEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Basis.ValueType
     """In suspense: the payment or withdrawal that it proved was reversed."""
     BASIS_OVERRIDE: _Basis.ValueType  # 13
     """In suspense: an override put it there."""
+    BASIS_TAKEN_BACK: _Basis.ValueType  # 14
+    """In suspense: a reversal takes it back."""
+    BASIS_UNSPLIT_BATCH: _Basis.ValueType  # 15
+    """In suspense: it is several payments, which cannot be told apart."""
+    BASIS_MAY_BE_HELD: _Basis.ValueType  # 16
+    """In suspense: it may be money that another line has brought already."""
+    BASIS_CAME_LATE: _Basis.ValueType  # 17
+    """It is an intraday line that an earlier final statement lacked, and confirms what that had."""
 
 class Basis(_Basis, metaclass=_BasisEnumTypeWrapper):
     """Why a line's money went where it did."""
@@ -106,6 +114,14 @@ BASIS_BOOKING_REVERSED: Basis.ValueType  # 12
 """In suspense: the payment or withdrawal that it proved was reversed."""
 BASIS_OVERRIDE: Basis.ValueType  # 13
 """In suspense: an override put it there."""
+BASIS_TAKEN_BACK: Basis.ValueType  # 14
+"""In suspense: a reversal takes it back."""
+BASIS_UNSPLIT_BATCH: Basis.ValueType  # 15
+"""In suspense: it is several payments, which cannot be told apart."""
+BASIS_MAY_BE_HELD: Basis.ValueType  # 16
+"""In suspense: it may be money that another line has brought already."""
+BASIS_CAME_LATE: Basis.ValueType  # 17
+"""It is an intraday line that an earlier final statement lacked, and confirms what that had."""
 Global___Basis: _TypeAlias = Basis  # noqa: Y015
 
 class _ReconciliationFaultKind:

@@ -1349,6 +1349,61 @@ class PairLineResponse(_message.Message):
 Global___PairLineResponse: _TypeAlias = PairLineResponse  # noqa: Y015
 
 @_typing.final
+class WriteOffLineRequest(_message.Message):
+    """Take all of a line of at most the small amount as the house's own. Edition 3 and later."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    LINE_ID_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    validate_only: _builtins.bool
+    line_id: _builtins.str
+    reason: _builtins.str
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str | None = ...,
+        validate_only: _builtins.bool | None = ...,
+        line_id: _builtins.str | None = ...,
+        reason: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["line_id", b"line_id", "reason", b"reason", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WriteOffLineRequest: _TypeAlias = WriteOffLineRequest  # noqa: Y015
+
+@_typing.final
+class WriteOffLineResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    EFFECTS_FIELD_NUMBER: _builtins.int
+    entry_position: _builtins.int
+    @_builtins.property
+    def effects(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        entry_position: _builtins.int | None = ...,
+        effects: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "effects", b"effects", "entry_position", b"entry_position"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
+    _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__entry_position) -> _WhichOneofReturnType__entry_position | None: ...
+
+Global___WriteOffLineResponse: _TypeAlias = WriteOffLineResponse  # noqa: Y015
+
+@_typing.final
 class WriteOff(_message.Message):
     """Take money as the house's own: a fee, interest, or a difference at the start."""
 
@@ -2738,6 +2793,7 @@ class Command(_message.Message):
     SUBMIT_STATEMENT_FIELD_NUMBER: _builtins.int
     ALLOCATE_LINE_FIELD_NUMBER: _builtins.int
     PAIR_LINE_FIELD_NUMBER: _builtins.int
+    WRITE_OFF_LINE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def put_members(self) -> Global___PutMembersRequest: ...
     @_builtins.property
@@ -2802,6 +2858,8 @@ class Command(_message.Message):
     def allocate_line(self) -> Global___AllocateLineRequest: ...
     @_builtins.property
     def pair_line(self) -> Global___PairLineRequest: ...
+    @_builtins.property
+    def write_off_line(self) -> Global___WriteOffLineRequest: ...
     def __init__(
         self,
         *,
@@ -2837,12 +2895,13 @@ class Command(_message.Message):
         submit_statement: Global___SubmitStatementRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         allocate_line: Global___AllocateLineRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         pair_line: Global___PairLineRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        write_off_line: Global___WriteOffLineRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "advance_clock", "submit_batch", "create_ledger", "pass_deadline", "recover_admin", "replace_signing_key", "transfer_funds", "place_hold", "record_zone_rules", "recover_clock", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "advance_clock", "submit_batch", "create_ledger", "pass_deadline", "recover_admin", "replace_signing_key", "transfer_funds", "place_hold", "record_zone_rules", "recover_clock", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -2879,6 +2938,7 @@ class Reply(_message.Message):
     SUBMIT_STATEMENT_FIELD_NUMBER: _builtins.int
     ALLOCATE_LINE_FIELD_NUMBER: _builtins.int
     PAIR_LINE_FIELD_NUMBER: _builtins.int
+    WRITE_OFF_LINE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def put_members(self) -> Global___PutMembersResponse: ...
     @_builtins.property
@@ -2929,6 +2989,8 @@ class Reply(_message.Message):
     def allocate_line(self) -> Global___AllocateLineResponse: ...
     @_builtins.property
     def pair_line(self) -> Global___PairLineResponse: ...
+    @_builtins.property
+    def write_off_line(self) -> Global___WriteOffLineResponse: ...
     def __init__(
         self,
         *,
@@ -2957,12 +3019,13 @@ class Reply(_message.Message):
         submit_statement: Global___SubmitStatementResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         allocate_line: Global___AllocateLineResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         pair_line: Global___PairLineResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        write_off_line: Global___WriteOffLineResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "transfer_funds", "place_hold", "record_zone_rules", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "transfer_funds", "place_hold", "record_zone_rules", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 

@@ -114,6 +114,7 @@ class Advice(_message.Message):
     SUMMARY_FIELD_NUMBER: _builtins.int
     EFFECTS_FIELD_NUMBER: _builtins.int
     BALANCES_CENTS_FIELD_NUMBER: _builtins.int
+    LINE_COUNTS_FIELD_NUMBER: _builtins.int
     projected_increase_cents: _builtins.int
     """Of a stress report."""
     assessed_count: _builtins.int
@@ -125,6 +126,10 @@ class Advice(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def effects(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def line_counts(self) -> Global___LineCounts:
+        """Of a statement."""
+
     def __init__(
         self,
         *,
@@ -134,14 +139,37 @@ class Advice(_message.Message):
         summary: _builtins.str | None = ...,
         effects: _abc.Iterable[_builtins.str] | None = ...,
         balances_cents: _builtins.int | None = ...,
+        line_counts: Global___LineCounts | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["line_counts", b"line_counts"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessed_count", b"assessed_count", "balances_cents", b"balances_cents", "effects", b"effects", "projected_increase_cents", b"projected_increase_cents", "summary", b"summary", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessed_count", b"assessed_count", "balances_cents", b"balances_cents", "effects", b"effects", "line_counts", b"line_counts", "projected_increase_cents", b"projected_increase_cents", "summary", b"summary", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Advice: _TypeAlias = Advice  # noqa: Y015
+
+@_typing.final
+class LineCounts(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HELD_COUNT_FIELD_NUMBER: _builtins.int
+    WAITING_COUNT_FIELD_NUMBER: _builtins.int
+    held_count: _builtins.int
+    waiting_count: _builtins.int
+    def __init__(
+        self,
+        *,
+        held_count: _builtins.int | None = ...,
+        waiting_count: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["held_count", b"held_count", "waiting_count", b"waiting_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LineCounts: _TypeAlias = LineCounts  # noqa: Y015
 
 @_typing.final
 class Refusal(_message.Message):
@@ -262,6 +290,9 @@ class Event(_message.Message):
     MISSING_LINE_CLEARED_FIELD_NUMBER: _builtins.int
     BREAK_FOUND_FIELD_NUMBER: _builtins.int
     WRITTEN_OFF_FIELD_NUMBER: _builtins.int
+    LINE_SEEN_AGAIN_FIELD_NUMBER: _builtins.int
+    CREDIT_TAKEN_BACK_FIELD_NUMBER: _builtins.int
+    FAMILY_ISSUED_OVERDRAWN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ledger_created(self) -> Global___LedgerCreated: ...
     @_builtins.property
@@ -388,6 +419,12 @@ class Event(_message.Message):
     def break_found(self) -> Global___BreakFound: ...
     @_builtins.property
     def written_off(self) -> Global___WrittenOff: ...
+    @_builtins.property
+    def line_seen_again(self) -> Global___LineSeenAgain: ...
+    @_builtins.property
+    def credit_taken_back(self) -> Global___CreditTakenBack: ...
+    @_builtins.property
+    def family_issued_overdrawn(self) -> Global___FamilyIssuedOverdrawn: ...
     def __init__(
         self,
         *,
@@ -454,12 +491,15 @@ class Event(_message.Message):
         missing_line_cleared: Global___MissingLineCleared | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         break_found: Global___BreakFound | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         written_off: Global___WrittenOff | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        line_seen_again: Global___LineSeenAgain | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        credit_taken_back: Global___CreditTakenBack | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        family_issued_overdrawn: Global___FamilyIssuedOverdrawn | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payout_recovered", b"payout_recovered", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payout_recovered", b"payout_recovered", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payout_recovered", b"payout_recovered", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payout_recovered", b"payout_recovered", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["ledger_created", "signing_key_replaced", "principal_changed", "policy_changed", "closure_added", "members_changed", "fund_opened", "stress_report_recorded", "margin_call_event_declared", "call_issued", "deposit_recorded", "call_locked", "call_released", "margin_withdrawn", "call_fell_overdue", "call_cancelled", "call_cut", "deposit_reversed", "increase_tested", "fund_increased", "increase_reviewed", "fund_sized", "sizing_missed", "collection_fell_overdue", "collection_collected", "collection_lapsed", "period_started", "contribution_recorded", "contribution_reversed", "surplus_withdrawn", "family_issued_charged", "family_issued_fell_overdue", "proposal_changed", "notice_issued", "closure_removed", "report_missed", "deposit_recovered", "payout_recovered", "margin_returned", "surplus_returned", "funds_transferred", "increase_voided", "fund_restated", "opening_balance_restated", "deficit_changed", "hold_placed", "hold_lifted", "zone_rules_recorded", "clock_recovered", "call_rescheduled", "collection_rescheduled", "family_issued_rescheduled", "bank_account_added", "bank_account_removed", "bank_started", "statement_recorded", "line_matched", "line_suspended", "lines_paired", "line_missed", "missing_line_cleared", "break_found", "written_off"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["ledger_created", "signing_key_replaced", "principal_changed", "policy_changed", "closure_added", "members_changed", "fund_opened", "stress_report_recorded", "margin_call_event_declared", "call_issued", "deposit_recorded", "call_locked", "call_released", "margin_withdrawn", "call_fell_overdue", "call_cancelled", "call_cut", "deposit_reversed", "increase_tested", "fund_increased", "increase_reviewed", "fund_sized", "sizing_missed", "collection_fell_overdue", "collection_collected", "collection_lapsed", "period_started", "contribution_recorded", "contribution_reversed", "surplus_withdrawn", "family_issued_charged", "family_issued_fell_overdue", "proposal_changed", "notice_issued", "closure_removed", "report_missed", "deposit_recovered", "payout_recovered", "margin_returned", "surplus_returned", "funds_transferred", "increase_voided", "fund_restated", "opening_balance_restated", "deficit_changed", "hold_placed", "hold_lifted", "zone_rules_recorded", "clock_recovered", "call_rescheduled", "collection_rescheduled", "family_issued_rescheduled", "bank_account_added", "bank_account_removed", "bank_started", "statement_recorded", "line_matched", "line_suspended", "lines_paired", "line_missed", "missing_line_cleared", "break_found", "written_off", "line_seen_again", "credit_taken_back", "family_issued_overdrawn"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -2043,10 +2083,13 @@ class StatementRecorded(_message.Message):
     CREDITS_CENTS_FIELD_NUMBER: _builtins.int
     LAST_DATE_FIELD_NUMBER: _builtins.int
     LINE_IDS_FIELD_NUMBER: _builtins.int
+    RESTATED_FIELD_NUMBER: _builtins.int
     opening_cents: _builtins.int
     credits_cents: _builtins.int
     last_date: _builtins.str
-    """The latest day of it or its lines. Intraday lines up to that day are no longer taken."""
+    """The latest day of it or its lines. Before edition 3, no intraday line up to that day is taken."""
+    restated: _builtins.bool
+    """From edition 3: it is an override's restatement of the balance, and no statement."""
     @_builtins.property
     def account(self) -> _bank_pb2.BankAccount: ...
     @_builtins.property
@@ -2061,10 +2104,11 @@ class StatementRecorded(_message.Message):
         credits_cents: _builtins.int | None = ...,
         last_date: _builtins.str | None = ...,
         line_ids: _abc.Iterable[_builtins.str] | None = ...,
+        restated: _builtins.bool | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "credits_cents", b"credits_cents", "last_date", b"last_date", "line_ids", b"line_ids", "opening_cents", b"opening_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "credits_cents", b"credits_cents", "last_date", b"last_date", "line_ids", b"line_ids", "opening_cents", b"opening_cents", "restated", b"restated"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2242,3 +2286,83 @@ class WrittenOff(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___WrittenOff: _TypeAlias = WrittenOff  # noqa: Y015
+
+@_typing.final
+class LineSeenAgain(_message.Message):
+    """Another file has told of a line that is held, with an id or a date that is new."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LINE_ID_FIELD_NUMBER: _builtins.int
+    STATED_FIELD_NUMBER: _builtins.int
+    line_id: _builtins.str
+    @_builtins.property
+    def stated(self) -> _bank_pb2.StatementLine: ...
+    def __init__(
+        self,
+        *,
+        line_id: _builtins.str | None = ...,
+        stated: _bank_pb2.StatementLine | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["stated", b"stated"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["line_id", b"line_id", "stated", b"stated"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LineSeenAgain: _TypeAlias = LineSeenAgain  # noqa: Y015
+
+@_typing.final
+class CreditTakenBack(_message.Message):
+    """A reversal in suspense takes back this credit, all of which then waits in suspense too."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LINE_FIELD_NUMBER: _builtins.int
+    REVERSAL_LINE_ID_FIELD_NUMBER: _builtins.int
+    BOOKINGS_FIELD_NUMBER: _builtins.int
+    reversal_line_id: _builtins.str
+    @_builtins.property
+    def line(self) -> _bank_pb2.BankLine: ...
+    @_builtins.property
+    def bookings(self) -> _containers.RepeatedCompositeFieldContainer[_bank_pb2.Booking]:
+        """What the credit had confirmed, which is unconfirmed again."""
+
+    def __init__(
+        self,
+        *,
+        line: _bank_pb2.BankLine | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        reversal_line_id: _builtins.str | None = ...,
+        bookings: _abc.Iterable[_bank_pb2.Booking | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["line", b"line"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bookings", b"bookings", "line", b"line", "reversal_line_id", b"reversal_line_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreditTakenBack: _TypeAlias = CreditTakenBack  # noqa: Y015
+
+@_typing.final
+class FamilyIssuedOverdrawn(_message.Message):
+    """A family-issued balance has gone below zero, or further below."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    SHORTFALL_CENTS_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    shortfall_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        shortfall_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["member_id", b"member_id", "shortfall_cents", b"shortfall_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FamilyIssuedOverdrawn: _TypeAlias = FamilyIssuedOverdrawn  # noqa: Y015

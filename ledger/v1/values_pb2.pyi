@@ -209,6 +209,15 @@ class _NoticeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_NoticeKind
     NOTICE_KIND_RESCHEDULED: _NoticeKind.ValueType  # 28
     NOTICE_KIND_BANK_BREAK: _NoticeKind.ValueType  # 29
     NOTICE_KIND_CREDIT_REVERSED: _NoticeKind.ValueType  # 30
+    NOTICE_KIND_UNEXPLAINED_DEBIT: _NoticeKind.ValueType  # 31
+    """A debit above the small amount has gone to suspense, which is a break."""
+    NOTICE_KIND_PAYMENT_TAKEN_BACK: _NoticeKind.ValueType  # 32
+    """The bank has reversed the credit that a payment rested on, which is a break."""
+    NOTICE_KIND_PRINCIPAL_ADDED: _NoticeKind.ValueType  # 33
+    NOTICE_KIND_TOKEN_REPLACED: _NoticeKind.ValueType  # 34
+    """By someone other than its principal."""
+    NOTICE_KIND_PAID_IN_TIME: _NoticeKind.ValueType  # 35
+    """A call turns out to have been paid on time, after an increase was decided without it."""
 
 class NoticeKind(_NoticeKind, metaclass=_NoticeKindEnumTypeWrapper): ...
 
@@ -243,6 +252,15 @@ NOTICE_KIND_CLOCK_RECOVERED: NoticeKind.ValueType  # 27
 NOTICE_KIND_RESCHEDULED: NoticeKind.ValueType  # 28
 NOTICE_KIND_BANK_BREAK: NoticeKind.ValueType  # 29
 NOTICE_KIND_CREDIT_REVERSED: NoticeKind.ValueType  # 30
+NOTICE_KIND_UNEXPLAINED_DEBIT: NoticeKind.ValueType  # 31
+"""A debit above the small amount has gone to suspense, which is a break."""
+NOTICE_KIND_PAYMENT_TAKEN_BACK: NoticeKind.ValueType  # 32
+"""The bank has reversed the credit that a payment rested on, which is a break."""
+NOTICE_KIND_PRINCIPAL_ADDED: NoticeKind.ValueType  # 33
+NOTICE_KIND_TOKEN_REPLACED: NoticeKind.ValueType  # 34
+"""By someone other than its principal."""
+NOTICE_KIND_PAID_IN_TIME: NoticeKind.ValueType  # 35
+"""A call turns out to have been paid on time, after an increase was decided without it."""
 Global___NoticeKind: _TypeAlias = NoticeKind  # noqa: Y015
 
 class _Role:
@@ -312,7 +330,7 @@ class _MovementKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Movement
     MOVEMENT_KIND_CONFIRMATION: _MovementKind.ValueType  # 23
     """A bank line proves this much of the payment or withdrawal in `payment_position`."""
     MOVEMENT_KIND_CONFIRMATION_LOST: _MovementKind.ValueType  # 24
-    """The final statement lacks the line that had confirmed it."""
+    """The final statement lacks the line that had confirmed it, or a reversal took that line back."""
     MOVEMENT_KIND_SUSPENSE: _MovementKind.ValueType  # 25
     """These two concern no member."""
     MOVEMENT_KIND_WRITE_OFF: _MovementKind.ValueType  # 26
@@ -351,7 +369,7 @@ MOVEMENT_KIND_RESTATEMENT: MovementKind.ValueType  # 22
 MOVEMENT_KIND_CONFIRMATION: MovementKind.ValueType  # 23
 """A bank line proves this much of the payment or withdrawal in `payment_position`."""
 MOVEMENT_KIND_CONFIRMATION_LOST: MovementKind.ValueType  # 24
-"""The final statement lacks the line that had confirmed it."""
+"""The final statement lacks the line that had confirmed it, or a reversal took that line back."""
 MOVEMENT_KIND_SUSPENSE: MovementKind.ValueType  # 25
 """These two concern no member."""
 MOVEMENT_KIND_WRITE_OFF: MovementKind.ValueType  # 26

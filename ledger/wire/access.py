@@ -4,23 +4,24 @@ from datetime import datetime
 
 from ledger.wire.errors import RefusedError
 from ledger.wire.methods import SUBMIT_BATCH, AnyMethod
+from statemachine.model import commands as c
 from statemachine.model.commands import Command, MemberCommand
+from statemachine.model.editions import edition_of
 from statemachine.model.values import Principal, Role
 from statemachine.rules.administration import is_valid
 from statemachine.state import State
 
 NOBODY = ""  # no member has this id, so only a principal that reaches everyone covers it
+_TREASURYS_OWN = (
+    c.ReversePayment | c.ReverseWithdrawal | c.WriteOff | c.ReverseWriteOff | c.RestateBankBalance
+)
 
 
 class Scope:
     """The members that a principal may reach through one method. None is all of them."""
 
     def __init__(self, principal: Principal, method: AnyMethod) -> None:
-        granted = method.roles.intersection(principal.roles)
-        if not granted:
-            roles = " or ".join(sorted(role.name.lower() for role in method.roles))
-            lack = f"which {principal.name} does not have"
-            raise denied(f"{method.name} needs the role {roles}, {lack}.")
+        granted = _require_role(principal, method.roles, method.name)
         self.principal = principal
         self.member_ids = frozenset(principal.member_ids) if granted == {Role.MEMBER} else None
 
@@ -53,6 +54,23 @@ def authorize(state: State, name: str, method: AnyMethod, command: Command, now:
     scope = Scope(principal, method)
     if method is not SUBMIT_BATCH:  # each of its commands is checked by itself
         scope.require_command(command)
+    if isinstance(command, c.ProposeOverride):
+        _require_role(principal, proposers_of(state, command.override), "Proposing this")
+
+
+def proposers_of(state: State, override: c.Override) -> set[Role]:
+    roles = {Role.RISK, Role.COMMITTEE}
+    if isinstance(override, _TREASURYS_OWN) and edition_of(state.policy).treasury_corrects:
+        roles.add(Role.TREASURY)
+    return roles
+
+
+def _require_role(principal: Principal, roles: set[Role], act: str) -> set[Role]:
+    """Gives those of the roles that the principal has."""
+    if not (granted := roles.intersection(principal.roles)):
+        names = " or ".join(sorted(role.name.lower() for role in roles))
+        raise denied(f"{act} needs the role {names}, which {principal.name} does not have.")
+    return granted
 
 
 def denied(message: str) -> RefusedError:

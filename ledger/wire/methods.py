@@ -85,8 +85,9 @@ OPEN_FUND = _method(pb.OpenFundRequest, pb.OpenFundResponse, _RISK)
 SUBMIT_STRESS_REPORT = _method(pb.SubmitStressReportRequest, pb.SubmitStressReportResponse, _RISK)
 SUBMIT_POSITIONS = _method(pb.SubmitPositionsRequest, pb.SubmitPositionsResponse, _RISK)
 SIZE_FUND = _method(pb.SizeFundRequest, pb.SizeFundResponse, _RISK)
+# `access.py` says which overrides treasury may propose.
 PROPOSE_OVERRIDE = _method(
-    pb.ProposeOverrideRequest, pb.ProposeOverrideResponse, _RISK | _COMMITTEE
+    pb.ProposeOverrideRequest, pb.ProposeOverrideResponse, _RISK | _COMMITTEE | _TREASURY
 )
 APPROVE_OVERRIDE = _method(pb.ApproveOverrideRequest, pb.ApproveOverrideResponse, _COMMITTEE)
 REJECT_OVERRIDE = _method(pb.RejectOverrideRequest, pb.RejectOverrideResponse, _COMMITTEE)
@@ -102,6 +103,7 @@ REMOVE_BANK_ACCOUNT = _method(pb.RemoveBankAccountRequest, pb.RemoveBankAccountR
 SUBMIT_STATEMENT = _method(pb.SubmitStatementRequest, pb.SubmitStatementResponse, {Role.BANK})
 ALLOCATE_LINE = _method(pb.AllocateLineRequest, pb.AllocateLineResponse, _TREASURY)
 PAIR_LINE = _method(pb.PairLineRequest, pb.PairLineResponse, _TREASURY)
+WRITE_OFF_LINE = _method(pb.WriteOffLineRequest, pb.WriteOffLineResponse, _TREASURY)
 # Each command in a batch is checked as well.
 SUBMIT_BATCH = _method(pb.SubmitBatchRequest, pb.SubmitBatchResponse, _EVERYONE - _AUDITOR)
 

@@ -159,6 +159,10 @@ def family_issued_fell_overdue(event: e.FamilyIssuedFellOverdue, _: Calls) -> Li
     yield Memo(Kind.OVERDUE, event.member_id, event.shortfall_cents)
 
 
+def family_issued_overdrawn(event: e.FamilyIssuedOverdrawn, _: Calls) -> Lines:
+    yield Memo(Kind.OVERDUE, event.member_id, event.shortfall_cents)
+
+
 def hold_placed(event: e.HoldPlaced, _: Calls) -> Lines:
     yield Memo(Kind.HOLD, event.hold.member_id, 0)
 
@@ -195,6 +199,12 @@ def line_suspended(event: e.LineSuspended, _: Calls) -> Lines:
 
 def line_missed(event: e.LineMissed, _: Calls) -> Lines:
     yield from _suspend(event.line, -event.line.suspense_cents)
+    for booking in event.bookings:
+        yield _of_booking(Kind.CONFIRMATION_LOST, event.line, booking)
+
+
+def credit_taken_back(event: e.CreditTakenBack, _: Calls) -> Lines:
+    yield from _suspend(event.line, sum(booking.amount_cents for booking in event.bookings))
     for booking in event.bookings:
         yield _of_booking(Kind.CONFIRMATION_LOST, event.line, booking)
 

@@ -4,6 +4,7 @@ from msgspec.structs import replace
 
 from statemachine.evolve import bank
 from statemachine.model import events as e
+from statemachine.model.values import Account
 from statemachine.state import State
 from statemachine.state.accounts import Opening
 from statemachine.state.core import Due
@@ -51,6 +52,12 @@ def family_issued_rescheduled(state: State, event: e.FamilyIssuedRescheduled) ->
     watch_family_account(state, event.member_id)
 
 
+def family_issued_overdrawn(state: State, event: e.FamilyIssuedOverdrawn) -> None:
+    state.overdrawn.put(event.member_id, state.overdrawn.get(event.member_id, state.now))
+
+
 def watch_family_account(state: State, member_id: str) -> None:
+    if state.balance_cents(member_id, Account.FAMILY_ISSUED) >= 0:
+        state.overdrawn.put(member_id, None)
     awaited = [due.due_time for due in state.unpaid_instalments(member_id) if not due.overdue]
     state.deadlines.put((Due.FAMILY_ISSUED, member_id), min(awaited, default=None))

@@ -20,6 +20,7 @@ def ledger_created(state: State, event: e.LedgerCreated) -> None:
         calendar=event.calendar,
         verifier_key=event.verifier_key,
     )
+    _note_editions(state)
 
 
 def signing_key_replaced(state: State, event: e.SigningKeyReplaced) -> None:
@@ -37,6 +38,7 @@ def notice_issued(state: State, event: e.NoticeIssued) -> None:
 
 def policy_changed(state: State, event: e.PolicyChanged) -> None:
     state.change_head(policy=event.policy)
+    _note_editions(state)
     if state.head.opened_date and not state.head.watched_date:  # it may be moving up an edition
         last_business_day = state.calendar.business_day_before(state.today)
         watch_reports(state, max(state.head.opened_date, last_business_day))
@@ -70,7 +72,9 @@ def zone_rules_recorded(state: State, event: e.ZoneRulesRecorded) -> None:
 def proposal_changed(state: State, event: e.ProposalChanged) -> None:
     proposal, override = event.proposal, event.proposal.override
     state.proposals.put(proposal.proposal_id, proposal)
-    if proposal.state is not ProposalState.PENDING:
+    is_pending = proposal.state is ProposalState.PENDING
+    state.proposal_positions.put(proposal.proposal_id, state.stamp.position if is_pending else None)
+    if not is_pending:
         state.pending_reversals.put(proposal.proposal_id, None)
     elif isinstance(override, ReversePayment):
         payment = state.standing_payment((override.payment_position, override.part))
@@ -83,6 +87,11 @@ def proposal_changed(state: State, event: e.ProposalChanged) -> None:
         assert withdrawal, "the withdrawal has not been recalled"
         state.disputed_withdrawals.put(override.withdrawal_position, withdrawal)
         _keep_proofs(state, withdrawal.booking.key)
+
+
+def _note_editions(state: State) -> None:
+    for number in range(len(state.edition_positions) + 1, state.policy.edition + 1):
+        state.edition_positions.put(number, state.stamp.position)
 
 
 def _keep_proofs(state: State, key: PaymentKey) -> None:

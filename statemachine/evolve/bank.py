@@ -1,11 +1,14 @@
 """Events of the bank's statements, and what a booking or a reversal means for them."""
 
+from collections.abc import Iterable
+from datetime import timedelta
+
 from msgspec.structs import replace
 
 from statemachine.model import events as e
 from statemachine.model.bank_values import BankAccount, BankLine, Booking
 from statemachine.state import State
-from statemachine.state.bank import HouseMoney
+from statemachine.state.bank import HELD_DAYS, Final, HeldLine, HouseMoney
 from statemachine.state.payments import PaymentKey
 
 
@@ -53,9 +56,15 @@ def statement_recorded(state: State, event: e.StatementRecorded) -> None:
     state.last_bank_dates.put(key, event.last_date)
     figures = event.opening_cents, account.closing_cents, event.credits_cents
     state.statements.put((key, account.statement_date, *figures), True)
+    day, position = account.statement_date, state.stamp.position
+    state.last_finals.put(key, Final(position, day, event.opening_cents))
+    state.closed_dates.put(key, max(day, state.closed_dates.get(key, day)))
+    if event.restated:
+        state.restated_positions.put(key, position)
     for line_id in event.line_ids:
         _put(state, replace(state.lines[line_id], final=True))
         state.intraday_matches.put(line_id, None)
+    _let_old_lines_go(state, key)
 
 
 def line_matched(state: State, event: e.LineMatched) -> None:
@@ -65,7 +74,7 @@ def line_matched(state: State, event: e.LineMatched) -> None:
     state.put_unconfirmed(
         replace(awaited, amount_cents=awaited.amount_cents - booking.amount_cents)
     )
-    _put(state, line)
+    _put(state, line, booking)
     if not line.final:
         matches = state.intraday_matches.get(line.line_id, ())
         state.intraday_matches.put(line.line_id, (*matches, booking))
@@ -90,14 +99,31 @@ def line_missed(state: State, event: e.LineMissed) -> None:
     state.missed_line_ids.put(line_id, True)
     if not event.bookings:  # or else they are the break
         state.missing_lines.put(line_id, event.line)
-    for booking in event.bookings:
-        rest = state.unconfirmed.get(booking.key)
-        cents = booking.amount_cents + (rest.amount_cents if rest else 0)
-        state.put_unconfirmed(replace(rest or booking, amount_cents=cents))
+    _unconfirm(state, event.bookings)
+    state.held_lines.put(line_id, replace(state.held_lines[line_id], lacked=True))
+    for pair in [pair for pair in state.takebacks.items() if line_id in pair]:
+        state.takebacks.put(pair[0], None)
+
+
+def line_seen_again(state: State, event: e.LineSeenAgain) -> None:
+    held = state.held_lines[event.line_id]
+    _hold(state, replace(held, others=(*held.others, event.stated)))
+
+
+def credit_taken_back(state: State, event: e.CreditTakenBack) -> None:
+    line_id = event.line.line_id
+    _put(state, event.line)
+    state.held_lines.put(line_id, replace(state.held_lines[line_id], bookings=()))
+    state.intraday_matches.put(line_id, None)
+    state.takebacks.put(event.reversal_line_id, line_id)
+    if event.bookings:
+        state.taken_back_positions.put(line_id, state.stamp.position)
+    _unconfirm(state, event.bookings)
 
 
 def missing_line_cleared(state: State, event: e.MissingLineCleared) -> None:
     state.missing_lines.put(event.line_id, None)
+    _let_go(state, event.line_id)
 
 
 def break_found(state: State, event: e.BreakFound) -> None:
@@ -111,9 +137,50 @@ def written_off(state: State, event: e.WrittenOff) -> None:
     state.house_money.put(state.stamp.position, money)
 
 
-def _put(state: State, line: BankLine) -> None:
+def _put(state: State, line: BankLine, *proved: Booking) -> None:
     assert 0 <= line.suspense_cents <= line.stated.amount_cents
     state.lines.put(line.line_id, line if line.suspense_cents or not line.final else None)
+    if not line.suspense_cents:
+        state.takebacks.put(line.line_id, None)
+    if line.account_id:
+        old = state.held_lines.get(line.line_id) or HeldLine(line)
+        last = state.last_finals.get(line.account_id)
+        is_shown_now = line.final and last and last.entry_position == state.stamp.position
+        final = old.final or (last if is_shown_now else None)
+        _hold(state, HeldLine(line, old.others, (*old.bookings, *proved), final))
+
+
+def _hold(state: State, held: HeldLine) -> None:
+    state.held_lines.put(held.line.line_id, held)
+    for key in _further_ids(held):
+        state.further_ids.put(key, held.line.line_id)
+
+
+def _let_go(state: State, line_id: str) -> None:
+    if held := state.held_lines.get(line_id):
+        state.held_lines.put(line_id, None)
+        for key in _further_ids(held):
+            if state.further_ids.get(key) == line_id:
+                state.further_ids.put(key, None)
+
+
+def _further_ids(held: HeldLine) -> set[str]:
+    return {key for told in held.tellings for key in told.ids} - {held.line.stated.reference}
+
+
+def _let_old_lines_go(state: State, account_id: str) -> None:
+    oldest = state.closed_dates[account_id] - timedelta(HELD_DAYS)
+    for line_id, held in list(state.held_lines.items()):
+        day = held.final.day if held.final else held.line.stated.booking_date
+        if day < oldest and held.line.account_id == account_id and line_id not in state.lines:
+            _let_go(state, line_id)
+
+
+def _unconfirm(state: State, bookings: Iterable[Booking]) -> None:
+    for booking in bookings:
+        rest = state.unconfirmed.get(booking.key)
+        cents = booking.amount_cents + (rest.amount_cents if rest else 0)
+        state.put_unconfirmed(replace(rest or booking, amount_cents=cents))
 
 
 def _drop(state: State, booking: Booking) -> None:

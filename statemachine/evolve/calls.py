@@ -20,6 +20,8 @@ def call_issued(state: State, event: e.CallIssued) -> None:
 def deposit_recorded(state: State, event: e.DepositRecorded) -> None:
     _pay(state, event.call)
     bank.booked(state, event)
+    if not (event.late or event.call.outstanding_cents):
+        state.tested_without.put(event.call.call_id, None)
 
 
 def call_locked(state: State, event: e.CallLocked) -> None:

@@ -100,6 +100,7 @@ def period_started(state: State, event: e.PeriodStarted) -> None:
     _start_with(state, state.targets[event.collection_id])
     state.monitored_draws.put_all({})
     state.covered_draws.put_all({})
+    state.tested_without.put_all({})
     _forget_old_targets(state)
 
 

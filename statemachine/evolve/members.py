@@ -22,6 +22,7 @@ def members_changed(state: State, event: e.MembersChanged) -> None:
 
 def hold_placed(state: State, event: e.HoldPlaced) -> None:
     state.holds.put(event.hold.member_id, event.hold)
+    state.hold_positions.put(event.hold.member_id, state.stamp.position)
 
 
 def hold_lifted(state: State, event: e.HoldLifted) -> None:

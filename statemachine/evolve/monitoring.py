@@ -33,10 +33,14 @@ def margin_call_event_declared(_state: State, _event: e.MarginCallEventDeclared)
 
 
 def increase_tested(state: State, event: e.IncreaseTested) -> None:
-    state.pending_draws.put_all({})
     if event.increase_cents:
-        draws = {draw.party_id: draw.draw_cents for draw in event.draws}
-        state.covered_draws.put(state.next_collection_id(CollectionKind.INCREASE), draws)
+        increase_id = state.next_collection_id(CollectionKind.INCREASE)
+        state.covered_draws.put(increase_id, {x.party_id: x.draw_cents for x in event.draws})
+        tested = {key for draw in state.pending_draws.values() for key in draw.member_ids}
+        for call in state.open_calls():
+            if call.member_id in tested:
+                state.tested_without.put(call.call_id, increase_id)
+    state.pending_draws.put_all({})
 
 
 def report_missed(state: State, event: e.ReportMissed) -> None:

@@ -30,6 +30,10 @@ class Basis(IntEnum):
     REFERENCE_BOOKED = 11
     BOOKING_REVERSED = 12
     OVERRIDE = 13
+    TAKEN_BACK = 14
+    UNSPLIT_BATCH = 15
+    MAY_BE_HELD = 16
+    CAME_LATE = 17
 
 
 def _bank_reference(value: str) -> str:
@@ -57,8 +61,21 @@ class StatementLine(Value):
     former_date: Day | None = None
 
     @property
+    def ids(self) -> list[str]:
+        return list(filter(None, dict.fromkeys((self.reference, self.uetr, self.imad))))
+
+    @property
+    def dates(self) -> set[date]:
+        return {self.booking_date, self.former_date or self.booking_date}
+
+    @property
+    def takes_back(self) -> bool:
+        """Whether it is the reversal of a credit."""
+        return self.reversal and self.direction is Direction.DEBIT
+
+    @property
     def identity(self) -> tuple[date, Direction, int, str]:
-        """Lines of one account that are alike in this are told apart only by their number."""
+        """Before edition 3, lines that share this are told apart only by their number."""
         return self.booking_date, self.direction, self.amount_cents, self.reference
 
 

@@ -243,6 +243,11 @@ class PairLine(Command):
             raise InvalidFieldError("other_line_id", "or entry_position is required, and not both")
 
 
+class WriteOffLine(Command):
+    line_id: Code
+    reason: RequiredText
+
+
 class WriteOff(Command):
     line_id: OptionalCode = ""
     amount_cents: Cents = 0

@@ -35,8 +35,26 @@ class Edition:
     guards_activation = _Since(2)
     # The committee hears of proposals and missing reports, and everyone of a lapsed increase.
     more_notices = _Since(2)
-    # A debit above the small amount counts as a break for as long as it is in suspense.
-    counts_debits_as_breaks = _Since(3)
+
+    # So is sizing again, for any month, in a way that lets a member off what it is short.
+    guards_letting_off = _Since(3)
+    # With `pay_out_confirmed_only`, only money that the bank has seen ends a period.
+    collects_only_seen_money = _Since(3)
+    # A wire is known by any of its ids, within five days, and an account however it is spelled.
+    # `rules/bank/before_edition_3.py` has the older way.
+    one_booking_for_a_wire = _Since(3)
+    # A credit and its reversal cancel, and a collection waits for a statement's last line.
+    reversals_take_back = _Since(3)
+    # A debit in suspense above the small amount is a break, and so is a withdrawal long unpaid.
+    money_out_is_a_break = _Since(3)
+    # A family-issued balance below zero is a shortfall that is overdue at once.
+    overdrawn_is_overdue = _Since(3)
+    # A proposal to lift a hold cannot lift one that was placed after it.
+    lifts_only_the_hold_proposed = _Since(3)
+    # Treasury may propose its own corrections, and write off a small line alone.
+    treasury_corrects = _Since(3)
+    # The committee hears of grants, of replaced tokens, and of a payment on time after all.
+    tells_of_grants = _Since(3)
 
 
 _EDITIONS = {number: Edition(number) for number in range(1, LATEST_EDITION + 1)}

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from statemachine.basics.calendar import Calendar
 from statemachine.basics.fields import Date, Value
 from statemachine.basics.zone import Zone
-from statemachine.model.bank_values import BankAccount, BankLine, Basis, Booking
+from statemachine.model.bank_values import BankAccount, BankLine, Basis, Booking, StatementLine
 from statemachine.model.commands import Proposal
 from statemachine.model.policy import Policy
 from statemachine.model.values import (
@@ -338,6 +338,11 @@ class FamilyIssuedFellOverdue(Event):
     instalments: tuple[Instalment, ...]
 
 
+class FamilyIssuedOverdrawn(Event):
+    member_id: str
+    shortfall_cents: int
+
+
 class FamilyIssuedRescheduled(Event):
     member_id: str
     business_date: date
@@ -372,6 +377,7 @@ class StatementRecorded(Event):
     credits_cents: int
     last_date: date
     line_ids: tuple[str, ...]
+    restated: bool = False
 
 
 class LineEvent(Event):
@@ -393,6 +399,16 @@ class LinesPaired(LineEvent):
 
 
 class LineMissed(LineEvent):
+    bookings: tuple[Booking, ...]
+
+
+class LineSeenAgain(Event):
+    line_id: str
+    stated: StatementLine
+
+
+class CreditTakenBack(LineEvent):
+    reversal_line_id: str
     bookings: tuple[Booking, ...]
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from statemachine.basics.fields import Cents, InvalidFieldError, Value, between
 from statemachine.basics.money import WHOLE_BPS, dollars, percent
 
-LATEST_EDITION = 2
+LATEST_EDITION = 3
 
 _MILLION_CENTS = 100_000_000
 

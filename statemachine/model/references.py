@@ -20,6 +20,8 @@ from statemachine.model.values import Account
 _LETTERS = {Account.CLEARING_FUND: "F", Account.FAMILY_ISSUED: "S"}
 _ACCOUNTS = {letter: account for account, letter in _LETTERS.items()}
 _QUOTED = re.compile(r"(?=(RF\d\d(?:[CFS][A-Z2-7]{8}\d{7}|W\d{15})))", re.ASCII)
+CUT_LENGTH = 16  # what Fedwire's field for the beneficiary's reference keeps
+_CUT = re.compile(r"(?=(RF\d\d(?:[CFS][A-Z2-7]{8}\d{3}|W\d{11})))", re.ASCII)
 _NUMBER = re.compile(r"-(\d+)", re.ASCII)
 _GOES_ON = re.compile(r"[^\W_]|[-.,]\d")
 
@@ -50,6 +52,29 @@ def quoted(text: Sequence[str]) -> Iterator[tuple[str, str, int]]:
             letter = reference[4]
             code = "" if letter == "W" else reference[5:13]
             yield letter, code, int(reference[5 + len(code) :])
+
+
+def cut_short(text: Sequence[str]) -> set[str]:
+    """Each start of a reference that stops after 16 characters."""
+    words = " ".join(text).upper().split()
+    joined, word_ends, found = "".join(words), set(accumulate(map(len, words))), set()
+    for match in _CUT.finditer(joined):
+        start, end = match.span(1)
+        whole = _QUOTED.match(joined, start)
+        stops = end in word_ends or not joined[end].isdigit()
+        if stops and not (whole and iso11649.is_valid(whole[1])):
+            found.add(match[1])
+    return found
+
+
+def numbers_that_fit(cut: str, last: int) -> list[int]:
+    """The numbers, up to `last`, with which a reference that was cut short could have ended."""
+    first = int(cut[5 if cut[4] == "W" else 13 :]) * 10_000
+    numbers = range(first, min(first + 9_999, last) + 1)
+    # The check digits are a remainder of 97, so after the first that fits, every 97th does.
+    fits = (x for x in numbers[:97] if _checked(f"{cut[4:]}{x % 10_000:04}").startswith(cut))
+    start = next(fits, None)
+    return [] if start is None else list(range(start, numbers.stop, 97))
 
 
 def account_of(letter: str) -> Account | None:

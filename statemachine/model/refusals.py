@@ -63,6 +63,10 @@ class Reason(Enum):
     NOTHING_UNEXPLAINED = auto()
     CLOCK_SIMULATED = auto()
     CLOCK_NOT_AHEAD = auto()
+    STATEMENT_OVERLAP = auto()
+    CREDIT_REVERSED = auto()
+    HOLD_CHANGED = auto()
+    EDITION_TOO_OLD = auto()
 
 
 class Fact(Value):

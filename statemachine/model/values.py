@@ -99,6 +99,11 @@ class NoticeKind(IntEnum):
     RESCHEDULED = 28
     BANK_BREAK = 29
     CREDIT_REVERSED = 30
+    UNEXPLAINED_DEBIT = 31
+    PAYMENT_TAKEN_BACK = 32
+    PRINCIPAL_ADDED = 33
+    TOKEN_REPLACED = 34
+    PAID_IN_TIME = 35
 
 
 class Role(IntEnum):

@@ -20,7 +20,10 @@ def record_contribution(state: State, command: RecordContribution) -> Events:
     yield from book_contribution(state, command)
 
 
-def book_contribution(state: State, command: RecordContribution, part: str = "") -> Events:
+def book_contribution(
+    state: State, command: RecordContribution, part: str = "", collects: bool = True
+) -> Events:
+    """Without `collects`, it is left to the caller to see whether a collection is complete."""
     member_id, account = command.member_id, command.account
     paid_time = command.received_time or state.now
     balance = state.balance_cents(member_id, account) + command.amount_cents
@@ -32,13 +35,15 @@ def book_contribution(state: State, command: RecordContribution, part: str = "")
         owed = [instalment.due_time for instalment in state.unpaid_instalments(member_id)]
     else:
         owed = [c.due_time for c in state.open_collections() if state.shortfall_cents(c, member_id)]
-    in_deficit = account is Account.CLEARING_FUND and member_id in state.deficits
+    in_deficit = member_id in (
+        state.deficits if account is Account.CLEARING_FUND else state.overdrawn
+    )
     late = in_deficit or (bool(owed) and paid_time > min(owed))
     cents, reference = command.amount_cents, command.reference
     yield ContributionRecorded(
         member_id, account, cents, balance, reference, command.received_time, late, part
     )
-    if owed and account is Account.CLEARING_FUND:
+    if collects and owed and account is Account.CLEARING_FUND:
         yield from collect(state)
 
 

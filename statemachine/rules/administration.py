@@ -8,6 +8,8 @@ from statemachine.basics.calendar import chicago_time
 from statemachine.basics.zone import in_full, spliced
 from statemachine.model import commands as c
 from statemachine.model import events as e
+from statemachine.model import frozen_words
+from statemachine.model.editions import edition_of
 from statemachine.model.refusals import Reason, RefusedError, invalid
 from statemachine.model.values import NoticeKind, Principal, Role
 from statemachine.rules.notices import COMMITTEE, notify
@@ -40,6 +42,12 @@ def add_principal(state: State, command: c.AddPrincipal) -> e.Events:
     yield e.PrincipalChanged(
         Principal(command.name, roles, member_ids, command.token_hash, command.expire_time)
     )
+    if edition_of(state.policy).tells_of_grants:
+        names = ", ".join(role.name.lower() for role in roles)
+        subject = frozen_words.GRANT.format(
+            name=command.name, roles=names, by=state.stamp.principal
+        )
+        yield notify(state, COMMITTEE, NoticeKind.PRINCIPAL_ADDED, subject)
 
 
 def rotate_token(state: State, command: c.RotateToken) -> e.Events:
@@ -49,6 +57,13 @@ def rotate_token(state: State, command: c.RotateToken) -> e.Events:
     yield e.PrincipalChanged(
         replace(principal, token_hash=command.token_hash, expire_time=expire_time)
     )
+    yield from _tell_of_token(state, command.name)
+
+
+def _tell_of_token(state: State, name: str) -> e.Events:
+    if name != state.stamp.principal and edition_of(state.policy).tells_of_grants:
+        subject = frozen_words.TOKEN.format(name=name, by=state.stamp.principal)
+        yield notify(state, COMMITTEE, NoticeKind.TOKEN_REPLACED, subject)
 
 
 def revoke_principal(state: State, command: c.RevokePrincipal) -> e.Events:
@@ -63,6 +78,7 @@ def recover_admin(state: State, command: c.RecoverAdmin) -> e.Events:
     old = state.principals[FIRST_PRINCIPAL]
     roles = (Role.ADMIN,) if old.revoked else old.roles
     yield e.PrincipalChanged(Principal(FIRST_PRINCIPAL, roles, (), command.token_hash))
+    yield from _tell_of_token(state, FIRST_PRINCIPAL)
 
 
 def is_valid(principal: Principal, now: datetime) -> bool:

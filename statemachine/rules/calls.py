@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from statemachine.basics.calendar import add_months, month_of
 from statemachine.basics.money import dollars
 from statemachine.model import events as e
+from statemachine.model import frozen_words
 from statemachine.model.commands import (
     CancelCall,
     CutCall,
@@ -16,9 +17,10 @@ from statemachine.model.commands import (
     RecordDeposit,
     WithdrawMargin,
 )
+from statemachine.model.editions import edition_of
 from statemachine.model.lifecycles import CALL
 from statemachine.model.refusals import Reason, RefusedError, invalid
-from statemachine.model.values import Call, CallState, Member, NoticeKind
+from statemachine.model.values import Call, CallState, CollectionState, Member, NoticeKind
 from statemachine.rules import checks
 from statemachine.rules.holds import require_no_hold
 from statemachine.rules.notices import COMMITTEE, notify
@@ -84,8 +86,22 @@ def record_deposit(state: State, command: RecordDeposit) -> e.Events:
 def book_deposit(state: State, deposit: RecordDeposit, part: str = "") -> e.Events:
     call = paid(state.calls[deposit.call_id], cents := deposit.amount_cents)
     late = (deposit.received_time or state.now) > call.due_time
+    told = [] if late else list(tell_if_tested_without(state, call.call_id, cents))
     yield e.DepositRecorded(call, cents, deposit.reference, deposit.received_time, late, part)
     yield from lock_if_paid(call)
+    yield from told
+
+
+def tell_if_tested_without(state: State, call_id: str, cents: int) -> e.Events:
+    """This much was paid on time. The committee may want to void an increase that missed it."""
+    increase_id = state.tested_without.get(call_id)
+    if (
+        increase_id
+        and state.collections[increase_id].state is not CollectionState.VOIDED
+        and edition_of(state.policy).tells_of_grants
+    ):
+        subject = frozen_words.CALL_AND_INCREASE.format(call_id=call_id, increase_id=increase_id)
+        yield notify(state, COMMITTEE, NoticeKind.PAID_IN_TIME, subject, cents)
 
 
 def first_day(state: State, call: Call) -> date:

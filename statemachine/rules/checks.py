@@ -4,9 +4,20 @@ from datetime import date, datetime
 
 from statemachine.basics.calendar import chicago_time
 from statemachine.basics.money import dollars
+from statemachine.model.bank_values import Direction
+from statemachine.model.editions import edition_of
 from statemachine.model.refusals import Reason, RefusedError, invalid
 from statemachine.model.values import Member
 from statemachine.state import State
+
+
+def require_edition(is_there: bool, state: State, what: str) -> None:
+    if not is_there:
+        message = (
+            f"This ledger is in edition {state.policy.edition} of the rules, which has no {what}. "
+            "Move it up with a policy override."
+        )
+        raise RefusedError(Reason.EDITION_TOO_OLD, message, edition=state.policy.edition)
 
 
 def require_reportable(state: State, day: date) -> None:
@@ -26,14 +37,23 @@ def payment_time(state: State, received_time: datetime | None) -> datetime:
 
 
 def require_new_reference(state: State, member_id: str, call_id: str, reference: str) -> None:
-    if payment := state.payment_with(member_id, call_id, reference):
-        position, booked = payment.entry_position, payment.amount_cents
+    payment = state.payment_with(member_id, call_id, reference)
+    if (
+        not payment
+        and reference in state.further_ids
+        and edition_of(state.policy).one_booking_for_a_wire
+    ):
+        booked = state.standing_bookings(state.held_lines[state.further_ids[reference]])
+        own = (x for x in booked if (x.member_id, x.call_id) == (member_id, call_id))
+        payment = next((x for x in own if x.direction is Direction.CREDIT), None)
+    if payment:
+        position, cents = payment.entry_position, payment.amount_cents
         raise RefusedError(
             Reason.DUPLICATE_REFERENCE,
-            f"This bank reference is already booked for {call_id or member_id}: {dollars(booked)} "
+            f"This bank reference is already booked for {call_id or member_id}: {dollars(cents)} "
             f"in entry {position}. Do not book it again. If that entry is wrong, reverse it first.",
             payment_position=position,
-            booked_cents=booked,
+            booked_cents=cents,
         )
 
 

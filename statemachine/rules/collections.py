@@ -1,13 +1,22 @@
 """Collections: when they are collected, and the end of the period that the monthly one brings."""
 
+from collections import Counter
 from datetime import datetime
 
 from msgspec.structs import replace
 
 from statemachine.model import events as e
+from statemachine.model.bank_values import Direction
 from statemachine.model.editions import edition_of
 from statemachine.model.lifecycles import COLLECTION
-from statemachine.model.values import Collection, CollectionKind, Fund, NoticeKind, Recipient
+from statemachine.model.values import (
+    Account,
+    Collection,
+    CollectionKind,
+    Fund,
+    NoticeKind,
+    Recipient,
+)
 from statemachine.rules.calls import release_locked_calls
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
@@ -41,10 +50,42 @@ def collect(state: State) -> e.Events:
     for collection in sorted(state.open_collections(), key=lambda c: -c.kind):  # monthly last
         key = collection.collection_id
         # An increase that found no active member has no targets, and nobody has paid it.
-        if state.targets[key] and not state.short_counts.get(key):
+        if state.targets[key] and not (
+            state.short_counts.get(key) or awaits_the_bank(state, collection)
+        ):
             yield e.CollectionCollected(after(collection, "collect"))
             if collection.kind is CollectionKind.MONTHLY:
                 yield from _end_period(state, collection)
+
+
+def collect_once_seen(state: State) -> e.Events:
+    """A monthly collection that waited only for the bank is collected by whatever ends the wait."""
+    if 0 in state.short_counts.values() and edition_of(state.policy).collects_only_seen_money:
+        yield from collect(state)
+
+
+def awaits_the_bank(state: State, collection: Collection) -> list[str]:
+    """The members that reach their monthly targets only with money that the bank has not seen."""
+    if collection.kind is not CollectionKind.MONTHLY:
+        return []
+    targets = state.targets[collection.collection_id]
+    return [
+        key
+        for key, cents in sorted(unseen_cents(state).items())
+        if key in targets and 0 <= state.balance_cents(key) - targets[key].target_cents < cents
+    ]
+
+
+def unseen_cents(state: State) -> Counter[str]:
+    """By member, the money that may not end a period: contributions unconfirmed, and any break."""
+    cents = Counter[str]()
+    if state.policy.pay_out_confirmed_only and edition_of(state.policy).collects_only_seen_money:
+        for x in state.unconfirmed.values():
+            if x.direction is Direction.CREDIT and (
+                x.account is Account.CLEARING_FUND or x.is_break
+            ):
+                cents[x.member_id] += x.amount_cents
+    return cents
 
 
 def _end_period(state: State, monthly: Collection) -> e.Events:

@@ -1,4 +1,5 @@
-"""Deficits: a fund balance below what its member was already bound to reach."""
+"""Balances that are overdue at once: a deficit, which is a fund balance below what its member was
+already bound to reach, and a family-issued balance below zero."""
 
 from collections.abc import Sequence
 
@@ -26,6 +27,22 @@ def record_deficits(
         if cents > old_cents:
             for to in (member_id, COMMITTEE):
                 yield notify(state, to, NoticeKind.DEFICIT, member_id, cents)
+
+
+def record_overdrafts(
+    state: State, entry: Sequence[e.Event], postings: Sequence[Posting]
+) -> e.Events:
+    family = Account.FAMILY_ISSUED
+    member_ids = {x.debit.owner for x in postings if x.debit.account is family}
+    if any(type(event) is e.PolicyChanged for event in entry):  # it may have moved up an edition
+        member_ids = state.members.keys() - state.overdrawn.keys()
+    for member_id in sorted(member_ids):
+        cents = -state.balance_cents(member_id, family)
+        if cents > 0 and edition_of(state.policy).overdrawn_is_overdue:
+            yield e.FamilyIssuedOverdrawn(member_id, cents)
+            for to in (member_id, COMMITTEE):
+                kind = NoticeKind.FAMILY_ISSUED_OVERDUE
+                yield notify(state, to, kind, member_id, cents, state.now)
 
 
 def _concerned(state: State, entry: Sequence[e.Event], postings: Sequence[Posting]) -> set[str]:

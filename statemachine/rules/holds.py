@@ -18,13 +18,21 @@ def place_hold(state: State, command: PlaceHold) -> Events:
         yield notify(state, to, NoticeKind.HOLD_PLACED, member_id)
 
 
-def lift_hold(state: State, override: LiftHold) -> Events:
+def lift_hold(state: State, override: LiftHold, proposed_position: int) -> Events:
     member_id = state.member(override.member_id).member_id
     if member_id not in state.holds:
         message = f"No hold has been placed on {member_id}."
         if is_on_hold(state, member_id):
             message += f" It is on hold until {_end_of_hold(state, member_id)}."
         raise RefusedError(Reason.NOT_ON_HOLD, message, member_id=member_id)
+    is_newer = state.hold_positions[member_id] > proposed_position
+    if is_newer and edition_of(state.policy).lifts_only_the_hold_proposed:
+        hold = state.holds[member_id]
+        message = (
+            f"Since this was proposed, {hold.principal} has placed another hold on {member_id}. "
+            "Reject this proposal, and propose again if that hold should be lifted too."
+        )
+        raise RefusedError(Reason.HOLD_CHANGED, message, member_id=member_id)
     yield HoldLifted(member_id)
     for to in (member_id, COMMITTEE):
         yield notify(state, to, NoticeKind.HOLD_LIFTED, member_id)

@@ -1,6 +1,6 @@
 """Overrides: one principal proposes with a reason, and another decides."""
 
-from typing import assert_never
+from typing import NamedTuple, assert_never
 
 from msgspec.structs import replace
 
@@ -24,14 +24,22 @@ from statemachine.rules import (
     reversals,
     sizing,
 )
-from statemachine.rules.bank import statements, suspense
+from statemachine.rules.bank import bank_accounts, suspense
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 
 
+class Proposed(NamedTuple):
+    """Who proposed the override that is being carried out, and in which entry."""
+
+    principal: str
+    position: int
+
+
 def propose(state: State, command: c.ProposeOverride) -> Events:
     savepoint = state.savepoint()
-    for event in _carry_out(state, command.override):  # a trial, so that it can be refused now
+    proposed = Proposed(state.stamp.principal, state.stamp.position)
+    for event in _carry_out(state, command.override, proposed):  # a trial, to refuse it now
         evolve(state, event)
     state.roll_back(savepoint)
     key, proposer = f"PROPOSAL-{len(state.proposals) + 1}", state.stamp.principal
@@ -44,8 +52,9 @@ def propose(state: State, command: c.ProposeOverride) -> Events:
 
 def approve(state: State, command: c.ApproveOverride) -> Events:
     proposal = _decided(state, command.proposal_id, "approve", command.note)
+    proposed = Proposed(proposal.proposer, state.proposal_positions[proposal.proposal_id])
     yield ProposalChanged(proposal)
-    yield from _carry_out(state, proposal.override)
+    yield from _carry_out(state, proposal.override, proposed)
 
 
 def reject(state: State, command: c.RejectOverride) -> Events:
@@ -67,7 +76,7 @@ def _decided(state: State, proposal_id: str, trigger: str, note: str) -> c.Propo
     return replace(proposal, state=outcome, decider=decider, decide_time=state.now, note=note)
 
 
-def _carry_out(state: State, override: c.Override) -> Events:
+def _carry_out(state: State, override: c.Override, proposed: Proposed) -> Events:
     match override:
         case c.RaiseCall():
             return calls.raise_call(state, override)
@@ -90,7 +99,7 @@ def _carry_out(state: State, override: c.Override) -> Events:
         case c.ReverseWithdrawal():
             return reversals.reverse_withdrawal(state, override)
         case c.LiftHold():
-            return holds.lift_hold(state, override)
+            return holds.lift_hold(state, override, proposed.position)
         case c.ActivateMember():
             return members.activate_member(state, override)
         case c.RemoveClosure():
@@ -100,7 +109,7 @@ def _carry_out(state: State, override: c.Override) -> Events:
         case c.ReverseWriteOff():
             return suspense.reverse_write_off(state, override)
         case c.RestateBankBalance():
-            return statements.restate_balance(state, override)
+            return bank_accounts.restate_balance(state, override)
         case c.ChangePolicy():
             return _change_policy(state, override)
         case c.SubmitStressReport():

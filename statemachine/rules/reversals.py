@@ -9,6 +9,7 @@ from statemachine.model.editions import edition_of
 from statemachine.model.refusals import Reason, RefusedError
 from statemachine.model.values import Account, Call, NoticeKind
 from statemachine.rules import calls
+from statemachine.rules.bank.breaks import tell_of_debit
 from statemachine.rules.bank.suspense import reopen_lines
 from statemachine.rules.collections import collect
 from statemachine.rules.notices import notify
@@ -86,5 +87,7 @@ def reverse_withdrawal(state: State, override: ReverseWithdrawal) -> e.Events:
             yield e.SurplusReturned(member_id, account, cents, balance, reference, position)
     kind, subject = NoticeKind.WITHDRAWAL_REVERSED, frozen_words.ENTRY.format(position=position)
     yield notify(state, member_id, kind, subject, booking.amount_cents)
-    yield from reopened
+    for event in reopened:
+        yield event
+        yield from tell_of_debit(state, event.line)
     yield from collect(state)

@@ -21,7 +21,7 @@ from statemachine.model.values import (
     Target,
 )
 from statemachine.rules.checks import require_approval_if
-from statemachine.rules.collections import collect, lapse, new_collection
+from statemachine.rules.collections import collect, lapse, new_collection, unseen_cents
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 
@@ -49,6 +49,8 @@ def size_fund(state: State, command: SizeFund, approved: bool = False) -> Events
         danger = _how_it_could_free_barred_money(state, replaced, sizing) if is_guarded else ""
         if not (is_guarded and (approved or replaced.overdue)):
             due_time = replaced.due_time
+    if replaced and not danger and edition_of(state.policy).guards_letting_off:
+        danger = _whom_it_lets_off(state, replaced, sizing)
     require_approval_if(bool(danger), approved, f"{danger}, which could free barred money.")
     if replaced:
         yield lapse(replaced)
@@ -70,6 +72,19 @@ def _how_it_could_free_barred_money(state: State, old: Collection, new: Sizing) 
     left_out = state.targets[old.collection_id].keys() - {line.member_id for line in new.targets}
     if short := sorted(key for key in left_out if state.shortfall_cents(old, key)):
         return f"This leaves out {short[0]}, which is short in {old.collection_id}"
+    return ""
+
+
+def _whom_it_lets_off(state: State, old: Collection, new: Sizing) -> str:
+    """A member may be short by the books, or only of money that the bank has seen."""
+    targets, unseen = (
+        {line.member_id: line.target_cents for line in new.targets},
+        unseen_cents(state),
+    )
+    for key, line in state.targets[old.collection_id].items():
+        for cents in (state.balance_cents(key), state.balance_cents(key) - unseen[key]):
+            if cents < line.target_cents and cents >= targets.get(key, cents):
+                return f"This lets off {key}, which is short in {old.collection_id}"
     return ""
 
 

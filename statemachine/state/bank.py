@@ -4,7 +4,7 @@ from datetime import date
 
 from statemachine.basics.fields import Date, Value
 from statemachine.basics.undo import Table
-from statemachine.model.bank_values import BankAccount, BankLine, Booking, Direction
+from statemachine.model.bank_values import BankAccount, BankLine, Booking, Direction, StatementLine
 from statemachine.state.payments import PaymentKey, PaymentState
 
 
@@ -12,6 +12,31 @@ class HouseMoney(Value):
     date: Date
     amount_cents: int
     line_id: str
+
+
+HELD_DAYS = 35  # a settled line stays in memory until its account's statements are this far on
+
+
+class Final(Value):
+    """A final statement."""
+
+    entry_position: int
+    day: date
+    opening_cents: int
+
+
+class HeldLine(Value):
+    """A recent line, kept so that it is known if it comes again, or is reversed."""
+
+    line: BankLine
+    others: tuple[StatementLine, ...] = ()  # how other files told of it
+    bookings: tuple[Booking, ...] = ()  # what it proved, some of which may since be reversed
+    final: Final | None = None  # the statement that showed it
+    lacked: bool = False  # it is an intraday line that its day's final statement did not show
+
+    @property
+    def tellings(self) -> tuple[StatementLine, ...]:
+        return self.line.stated, *self.others
 
 
 class BankState(PaymentState):
@@ -25,6 +50,14 @@ class BankState(PaymentState):
         # Lines in suspense, and intraday ones with what each has confirmed. The rest are settled.
         self.lines = Table[str, BankLine](journal)
         self.intraday_matches = Table[str, tuple[Booking, ...]](journal)
+        self.held_lines = Table[str, HeldLine](journal)
+        self.further_ids = Table[str, str](journal)  # a held line, by each id but its reference
+        self.last_finals = Table[str, Final](journal)  # of each account
+        self.closed_dates = Table[str, date](journal)  # the latest day that each has ever closed
+        self.restated_positions = Table[str, int](journal)  # each one's last restatement
+        # Each reversal in suspense that has found its credit, with that credit's line.
+        self.takebacks = Table[str, str](journal)
+        self.taken_back_positions = Table[str, int](journal)  # a line's earlier proofs are void
         self.missed_line_ids = Table[str, bool](journal)
         self.missing_lines = Table[str, BankLine](journal)  # those of them that are still breaks
         self.unconfirmed = Table[PaymentKey, Booking](journal)
@@ -34,6 +67,14 @@ class BankState(PaymentState):
     @property
     def has_final_statement(self) -> bool:
         return bool(self.last_bank_dates)
+
+    def standing_bookings(self, held: HeldLine) -> list[Booking]:
+        return [booking for booking in held.bookings if booking.key not in self.reversals]
+
+    def is_void_proof(self, position: int, line_id: str) -> bool:
+        """Whether what a line proved in that entry has since been lost."""
+        taken_back = self.taken_back_positions.get(line_id, -1)
+        return line_id in self.missed_line_ids or position <= taken_back
 
     def put_unconfirmed(self, booking: Booking) -> None:
         """Note how much of a booking the bank has yet to show. Zero takes it off the list."""

@@ -66,6 +66,7 @@ class CoreState:
         self._journal: Journal = []
         self.stamps = Table[Literal[0], EntryStamp](self._journal)
         self.heads = Table[Literal[0], Head](self._journal)
+        self.edition_positions = Table[int, int](self._journal)  # the entry that brought each
         self.deadlines = Deadlines[tuple[Due, str]](self._journal)
         self.stamps[0], self.heads[0] = EntryStamp(), Head()
 

@@ -12,5 +12,6 @@ class GovernanceState(CoreState):
         self.principals = Table[str, Principal](self._journal)
         self.tokens = Table[bytes, str](self._journal)  # every hash ever issued, and to whom
         self.proposals = Table[str, Proposal](self._journal)
+        self.proposal_positions = Table[str, int](self._journal)  # of those that are pending
         # The pending proposals to reverse a payment, each with the member that made the payment.
         self.pending_reversals = Table[str, str](self._journal)

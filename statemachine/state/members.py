@@ -12,6 +12,7 @@ class MemberState(CoreState):
         self.members = Table[str, Member](self._journal)
         self.groups = Table[str, tuple[str, ...]](self._journal)
         self.holds = Table[str, Hold](self._journal)  # those that were placed
+        self.hold_positions = Table[str, int](self._journal)  # the entry of each one's latest
 
     def member(self, member_id: str) -> Member:
         if not (member := self.members.get(member_id)):

@@ -24,6 +24,8 @@ class MonitoringState(CoreState):
         # For each increase of this period that stands and came of the monitored date's reports,
         # the draws that its test included.
         self.covered_draws = Table[str, dict[str, int]](self._journal)
+        # Each call that was unpaid when a test of this period gave an increase, with the increase.
+        self.tested_without = Table[str, str](self._journal)
 
     def missing_report_dates(self, today: date) -> list[date]:
         """Business days since the opening that lack a report, though the next one has ended."""

@@ -5,7 +5,9 @@ They grow with the log, so a server forgets them after each commit. Before it de
 A payment or a withdrawal is *standing* until it is reversed.
 """
 
+from collections.abc import Iterator
 from datetime import date, datetime
+from typing import Any, TypeVar
 
 from statemachine.basics.fields import Value
 from statemachine.basics.undo import Table
@@ -34,6 +36,17 @@ class Proof(Value):
     amount_cents: int
 
 
+T = TypeVar("T")
+# The newest item, and the chain before it or None. Adding an item copies nothing.
+Chain = tuple[T, Any]
+
+
+def items_of(chain: Chain[T] | None) -> Iterator[T]:
+    while chain:
+        item, chain = chain
+        yield item
+
+
 Proofs = dict[tuple[int, str], Proof]  # by the entry that made the match, and the line
 
 
@@ -42,10 +55,11 @@ class PaymentState(CoreState):
         super().__init__()
         journal = self._journal
         self.payments = Table[PaymentKey, Booking](journal)
-        self.references = Table[tuple[str, str, str], tuple[Booking, ...]](journal)
+        self.references = Table[tuple[str, str, str], Chain[Booking]](journal)
         self.withdrawals = Table[int, Withdrawal](journal)
         self.proofs = Table[PaymentKey, Proofs](journal)
-        self.proven_credits = Table[tuple[str, int], tuple[Booking, ...]](journal)
+        # By a credit's reference and amount: each match that it made, and in which entry.
+        self.proven_credits = Table[tuple[str, int], Chain[tuple[int, e.LineMatched]]](journal)
         # Never forgotten: each one whose reversal was ever proposed, and those that were reversed.
         self.disputed_payments = Table[PaymentKey, Booking](journal)
         self.disputed_withdrawals = Table[int, Withdrawal](journal)
@@ -65,7 +79,7 @@ class PaymentState(CoreState):
 
     def payment_with(self, member_id: str, call_id: str, reference: str) -> Booking | None:
         """The first that stands. Only the bank can book a reference more than once."""
-        found = self.references.get((member_id, call_id, reference), ())
+        found = items_of(self.references.get((member_id, call_id, reference)))
         standing = (payment for payment in found if payment.key not in self.reversals)
         return min(standing, key=lambda payment: payment.key, default=None)
 
@@ -90,7 +104,7 @@ class PaymentState(CoreState):
         self.payments.put(payment.key, payment)
         if reference:
             key = payment.member_id, payment.call_id, reference
-            self.references.put(key, (*self.references.get(key, ()), payment))
+            self.references.put(key, (payment, self.references.get(key)))
         return payment
 
     def recent_withdrawals(self, member_id: str, today: date) -> list[Booking]:
@@ -137,4 +151,4 @@ class PaymentState(CoreState):
         self.proofs.put(booking.key, self.proofs.get(booking.key, {}) | proof)
         if stated.reference and stated.direction is Direction.CREDIT:
             key = stated.reference, stated.amount_cents
-            self.proven_credits.put(key, (*self.proven_credits.get(key, ()), booking))
+            self.proven_credits.put(key, ((position, event), self.proven_credits.get(key)))

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from statemachine.basics.fields import Value
-from statemachine.decide import Decision, decide, next_deadline_time
+from statemachine.decide import Decision, begin_entry, decide, next_deadline_time
 from statemachine.model import commands as c
 from statemachine.model.events import (
     ContributionRecorded,
@@ -17,6 +17,7 @@ from statemachine.model.values import Account
 from statemachine.rules.monitoring import draws_to_assess
 from statemachine.state import State
 from statemachine.words.effects import describe_effects, projected_increase_cents
+from statemachine.words.lines import LineCounts, count_lines
 from statemachine.words.summaries import summarize
 from statemachine.words.warnings import warnings_at_the_start, warnings_for, warnings_of_lateness
 
@@ -32,14 +33,16 @@ class Advice(Value):
     summary: str = ""
     effects: tuple[str, ...] = ()
     balances_cents: int = 0
+    line_counts: LineCounts | None = None
 
 
 def decide_and_advise(
     state: State, command: c.Command, principal: str, now: datetime
 ) -> tuple[Decision, Advice | None]:
     warnings = tuple(warnings_for(state, command, now))
+    if isinstance(command, c.SubmitStatement):
+        return _take_statement(state, command, principal, now)
     assessed = draws_to_assess(state, command) if isinstance(command, c.SubmitStressReport) else ()
-    started_count = len(state.last_bank_dates)
     decision = decide(state, command, principal, now)
     if not decision.events:
         return decision, None
@@ -57,15 +60,27 @@ def decide_and_advise(
     if isinstance(command, c.OpenFund):
         cents = min(state.books.total_cents(Account.CLEARING_FUND), _MOST_CENTS)
         return decision, Advice(warnings, balances_cents=cents)
-    if isinstance(command, c.AllocateLine | c.PairLine):
+    if isinstance(command, c.AllocateLine | c.PairLine | c.WriteOffLine):
         warnings += tuple(warnings_of_lateness(decision.events))
         return decision, Advice(warnings, effects=describe_effects(state, decision.events))
-    if isinstance(command, c.SubmitStatement):  # its reply lists what became of each line
-        rest = [event for event in decision.events if not isinstance(event, _OF_EACH_LINE)]
-        if started_count < len(state.last_bank_dates) == len(state.bank_accounts):
-            warnings = tuple(warnings_at_the_start(state))
-        return decision, Advice(warnings, effects=describe_effects(state, rest))
     return decision, Advice(warnings) if warnings else None
+
+
+def _take_statement(
+    state: State, statement: c.SubmitStatement, principal: str, now: datetime
+) -> tuple[Decision, Advice | None]:
+    savepoint, started_count = state.savepoint(), len(state.last_bank_dates)
+    begin_entry(state, principal, now)  # so that its lines are counted as of today
+    counts, warnings = count_lines(state, statement)
+    state.roll_back(savepoint)
+    decision = decide(state, statement, principal, now)
+    if decision.refusal:
+        return decision, None
+    if started_count < len(state.last_bank_dates) == len(state.bank_accounts):
+        warnings += warnings_at_the_start(state)
+    rest = [x for x in decision.events if not isinstance(x, _OF_EACH_LINE)]  # the reply lists those
+    effects = describe_effects(state, rest) if decision.events else ()
+    return decision, Advice(tuple(warnings), effects=effects, line_counts=counts)
 
 
 def try_approval(state: State, proposal_id: str, now: datetime) -> tuple[tuple[str, ...], str]:

@@ -27,6 +27,7 @@ _UNSPOKEN = (
     *(e.FundOpened, e.IncreaseReviewed, e.SizingMissed, e.CollectionFellOverdue),
     *(e.CollectionRescheduled, e.FamilyIssuedCharged, e.FamilyIssuedFellOverdue),
     *(e.FamilyIssuedRescheduled, e.BankAccountAdded, e.BankAccountRemoved, e.BankStarted),
+    e.LineSeenAgain,
 )
 
 BASES = {
@@ -43,6 +44,10 @@ BASES = {
     Basis.REFERENCE_BOOKED: "payments were booked with its bank reference, and do not add up to it",
     Basis.BOOKING_REVERSED: "what it had proved was reversed",
     Basis.OVERRIDE: "an override put it there",
+    Basis.TAKEN_BACK: "a reversal takes it back",
+    Basis.UNSPLIT_BATCH: "it is several payments, which cannot be told apart",
+    Basis.MAY_BE_HELD: "it may be money that another line has brought already",
+    Basis.CAME_LATE: "it is an intraday line that an earlier final statement lacked",
 }
 
 
@@ -156,6 +161,8 @@ def _of_an_account(event: e.Event) -> str:
                 f"{member_id} has a deficit of {dollars(cents)}: it was bound to hold "
                 f"{dollars(floor_cents)} and holds {dollars(balance_cents)}."
             )
+        case e.FamilyIssuedOverdrawn(member_id, cents):
+            return f"The family-issued account of {member_id} is {dollars(cents)} below zero."
         case e.HoldPlaced(hold):
             return f"{hold.member_id} is on hold, and can withdraw nothing."
         case e.HoldLifted(member_id):
@@ -211,10 +218,13 @@ def _of_the_bank(event: e.Event) -> str:
             return f"{line.line_id} and {other.line_id} cancel each other for {dollars(cents)}."
         case e.LineMissed(line):
             return f"The final statement lacks the intraday line {describe_line(line)}."
+        case e.CreditTakenBack(line, reversal_id, bookings):
+            lost = f" It no longer confirms {some_of(list(map(_booking, bookings)))}."
+            return f"{reversal_id} takes back {describe_line(line)}.{lost * bool(bookings)}"
         case e.MissingLineCleared(line_id):
             return f"{line_id}, which a final statement lacked, is no longer a break."
         case e.BreakFound(booking):
-            return f"Break: the bank has not shown {_booking(booking)}."
+            return f"Break: the bank does not bear out {_booking(booking)}."
         case e.WrittenOff(line):
             cents = change_in(HOUSE, lines_of(event, {}))
             source = describe_line(line) if line else "the unexplained difference"

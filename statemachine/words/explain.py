@@ -57,6 +57,10 @@ _RULE_OF_CORRECTION: dict[type[e.Event], str] = {
     e.LineSuspended: _MATCHING,
     e.LineMissed: _BREAKS,
     e.BreakFound: _BREAKS,
+    e.CreditTakenBack: (
+        "A reversal takes back one credit of its amount: one that shares an id with it, or else "
+        "one that names the same thing. A payment that rested on that credit is a break."
+    ),
     e.LinesPaired: "Opposite lines in suspense can be set against each other.",
     e.WrittenOff: "An override can take money that is no member's as the house's own.",
     e.HoldPlaced: _HOLD,

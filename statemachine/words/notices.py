@@ -45,6 +45,13 @@ WORDING = {
     NoticeKind.PROPOSAL_MADE: "{subject} proposes an override, and waits for a decision.",
     NoticeKind.BANK_BREAK: "The bank's final statements lack {subject}, for {amount}.",
     NoticeKind.CREDIT_REVERSED: "The bank has reversed a credit of {amount} booked for {subject}.",
+    NoticeKind.UNEXPLAINED_DEBIT: "{amount} left the bank in {subject}, and nothing explains it.",
+    NoticeKind.PAYMENT_TAKEN_BACK: "The bank has taken back {subject}, for {amount}.",
+    NoticeKind.PRINCIPAL_ADDED: "A principal was added: {subject}.",
+    NoticeKind.TOKEN_REPLACED: "Someone else replaced a principal's token: {subject}.",
+    NoticeKind.PAID_IN_TIME: (
+        "{amount} was paid on time on call {subject}. Consider voiding that increase."
+    ),
     NoticeKind.REPORT_MISSING: "The stress report for {subject} is missing.",
     NoticeKind.CLOCK_RECOVERED: (
         "A wrong clock had taken the ledger ahead to {subject}, and it has been brought back. "
@@ -85,6 +92,10 @@ def wording(notice: Notice) -> str:
     sentences = _WORDING_FOR_MEMBERS if notice.recipient is Recipient.MEMBER else WORDING
     due = chicago_time(notice.due_time) if notice.due_time else ""
     amount = dollars(notice.amount_cents)
+    if notice.kind is NoticeKind.COLLECTION_OVERDUE and not notice.amount_cents:
+        return (
+            f"{notice.subject} was due at {due}. It is paid, but the bank has not confirmed it all."
+        )
     sentence = sentences[notice.kind].format(subject=notice.subject, amount=amount, due=due)
     return f"{sentence} {_QUOTE.format(key)}" if (key := payment_reference(notice)) else sentence
 

@@ -163,8 +163,8 @@ def test_seventeen_days_with_no_report_raise_the_alarm(house, tmp_path):
 def test_status_names_the_verb_that_moves_up_an_edition(servers, tmp_path):
     (tmp_path / "policy.toml").write_text("edition = 1\n")
     house = House(servers("--policy", tmp_path / "policy.toml").start())
-    assert "margin-ledger override edition 2" in house.ok("status --check").out
-    house.override("edition 2")
+    assert "margin-ledger override edition 3" in house.ok("status --check").out
+    house.override("edition 3")
     assert "edition" not in house.ok("status").out
     assert house.refusal("override edition 1 --reason Back") == "INVALID_FIELD"
 

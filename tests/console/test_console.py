@@ -125,7 +125,7 @@ def test_corrections_and_what_they_leave_are_shown(page, servers, tmp_path):
     house = House(servers("--policy", tmp_path / "policy.toml").start())
     house.ok("fund open 6bn --call ABC=400m/400m/2014-11-03T11:00-06:00")
     opening = house.client.get_call(call_id="ABC-1").call.entry_position
-    house.override("edition 2")
+    house.override("edition 3")
     house.override("restate-fund 6bn --balance JKL=1bn")
     house.ok("clock '2014-11-07 10:00 CST'")
     missing = house.client.get_ledger().entry_count - 1
@@ -140,7 +140,7 @@ def test_corrections_and_what_they_leave_are_shown(page, servers, tmp_path):
     house.override("restate-fund 8bn")
     house.client.place_hold(member_id="ABC", reason=HOSTILE_NAME)
     shown = {
-        f"/?as_of={opening}": ["override edition 2"],
+        f"/?as_of={opening}": ["override edition 3"],
         f"/?as_of={missing}": ["Stress reports missing (2): 2014-11-04, 2014-11-05."],
         "/": [
             "ABC has a deficit in the clearing fund $30,000,000.00",

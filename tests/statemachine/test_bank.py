@@ -119,7 +119,7 @@ def test_an_intraday_line_that_the_final_lacks_is_a_break_and_is_not_booked_agai
     )
     world.next_day()
     later = [world.credit("1m", "ABC-1", reference="W1"), world.credit("2m", reference="W2")]
-    assert world.final(*later) == ["SAME_REFERENCE", "NAMES_NOTHING"]
+    assert world.final(*later) == ["CAME_LATE", "NAMES_NOTHING"]
     assert (world.totals.break_count, paid(world)) == (0, usd("1m"))
 
 
@@ -130,7 +130,7 @@ def test_a_final_line_with_no_reference_takes_the_place_of_its_intraday_twin(wor
 
 
 def test_a_deposit_that_never_reached_the_bank_is_a_break_and_cannot_be_withdrawn():
-    world = BankWorld(pay_out_confirmed_only=True)
+    world = BankWorld(pay_out_confirmed_only=True, edition=2)  # in which the period still ends
     world.report(ABC="6.4bn")
     phantom = world.pay("ABC-1")
     world.final()

@@ -85,7 +85,7 @@ def one_of(keys, pick):
 
 class Ledger(RuleBasedStateMachine):
     @initialize(
-        edition=st.sampled_from([1, 2]), in_period_2=st.booleans(), seed=st.integers(0, 10**6)
+        edition=st.sampled_from([1, 2, 3]), in_period_2=st.booleans(), seed=st.integers(0, 10**6)
     )
     def start(self, edition, in_period_2, seed):
         """With something for each override to act on, and then every override, in any order."""
@@ -165,11 +165,11 @@ class Ledger(RuleBasedStateMachine):
         self.closed_day = self.state.calendar.business_day_after(self.state.today)
         self.world.do(c.AddClosure(self.closed_day, "why"))
 
-    @precondition(lambda self: self.state.policy.edition == 1 and self.state.size > 20)
+    @precondition(lambda self: self.state.policy.edition < 3 and self.state.size > 20)
     @rule()
     def move_up(self):
-        self.world.move_up()
-        accepted[c.ChangePolicy, 1] += 1
+        accepted[c.ChangePolicy, self.state.policy.edition] += 1
+        self.world.move_up(self.state.policy.edition + 1)
 
     @rule(level=st.sampled_from(["5bn", "7bn"]), pay=st.booleans())
     def size(self, level, pay):
@@ -276,7 +276,7 @@ class Ledger(RuleBasedStateMachine):
         for key in self.state.members:
             floor = self.state.floors.get(key, 0)
             assert 0 <= floor <= self.state.requirement_cents(key)
-            lack = max(0, floor - self.state.balance_cents(key)) * (self.state.policy.edition - 1)
+            lack = max(0, floor - self.state.balance_cents(key)) * (self.state.policy.edition > 1)
             assert self.state.deficits.get(key, 0) == lack
 
     @invariant()
@@ -297,5 +297,5 @@ def test_no_run_of_commands_breaks_an_invariant():
     run_state_machine_as_test(Ledger, settings=settings(max_examples=70, stateful_step_count=40))
     kinds = {*OVERRIDES, c.TransferFunds, c.PlaceHold}
     not_needed = {(c.ActivateMember, 1), (c.SizeFund, 1)}
-    expected = {(kind, edition) for kind in kinds for edition in (1, 2)} - not_needed
-    assert set(accepted) == expected | {(c.ChangePolicy, 1)}
+    expected = {(kind, edition) for kind in kinds for edition in (1, 2, 3)} - not_needed
+    assert set(accepted) == expected | {(c.ChangePolicy, 1), (c.ChangePolicy, 2)}

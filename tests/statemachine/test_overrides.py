@@ -120,7 +120,7 @@ def test_a_policy_change_sets_only_its_own_figures_and_only_from_then_on(world):
     slower = world.propose(c.ChangePolicy(Policy(call_due_minutes=90), ("call_due_minutes",)))
     world.override(c.ChangePolicy(Policy(cap_cents=usd("100m")), ("cap_cents",)))
     world.do(c.ApproveOverride(slower), by="bob")
-    assert world.state.policy == Policy(cap_cents=usd("100m"), call_due_minutes=90, edition=2)
+    assert world.state.policy == Policy(cap_cents=usd("100m"), call_due_minutes=90, edition=3)
     assert world.state.calls["ABC-1"].amount_cents == usd("400m")
     assert world.report(JKL="6.4bn") == {"JKL": usd("100m")}
     lopsided = c.ChangePolicy(Policy(volume_weight_bps=0), ("volume_weight_bps",))

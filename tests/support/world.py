@@ -11,7 +11,7 @@ from statemachine.basics.money import parse_dollars as usd
 from statemachine.decide import CLOCK, HOST, decide, next_deadline_time
 from statemachine.model import commands as c
 from statemachine.model.events import NoticeIssued
-from statemachine.model.policy import Policy
+from statemachine.model.policy import LATEST_EDITION, Policy
 from statemachine.model.values import Draw
 from statemachine.state import State
 
@@ -42,7 +42,12 @@ class World:
     def __init__(self, start="2014-11-04 10:00 CST", opened=True, live=False, **policy):
         self.state, self.log = State(), []
         create = c.CreateLedger(
-            "test", not live, Policy(**{"edition": 2, **policy}), calendar(), b"0" * 32, "key"
+            "test",
+            not live,
+            Policy(**{"edition": LATEST_EDITION, **policy}),
+            calendar(),
+            b"0" * 32,
+            "key",
         )
         self._decide(create, HOST, parse_instant(start))
         updates = [
@@ -132,8 +137,8 @@ class World:
     def override(self, override):
         return self.do(c.ApproveOverride(self.propose(override)), "bob")
 
-    def move_up(self):
-        return self.override(c.ChangePolicy(Policy(edition=2), ("edition",)))
+    def move_up(self, edition=2):
+        return self.override(c.ChangePolicy(Policy(edition=edition), ("edition",)))
 
     def override_refusal(self, override):
         return self.refusal(c.ProposeOverride(override, "a reason"), "ann")

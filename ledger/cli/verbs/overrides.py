@@ -322,7 +322,7 @@ def policy(
     propose(session, reason, pb.Override(change_policy=read_changes(file)))
 
 
-@override.verb("edition", examples=["override edition 2 --reason 'Agreed in committee'"])
+@override.verb("edition", examples=["override edition 3 --reason 'Agreed in committee'"])
 @writes
 def edition(
     session: Session,

@@ -18,7 +18,7 @@ def get_status(view: StateView, _request: pb.GetStatusRequest) -> pb.GetStatusRe
     state = view.state
     margins = state.margins.values()
     calls = sorted(state.open_calls(), key=lambda call: call.due_time)
-    short = [state.members[key] for key in state.family_charges if state.unpaid_instalments(key)]
+    short = [state.members[key] for key in state.short_family_accounts()]
     unreviewed = [encode(item) for item in state.collections.values() if item.awaiting_review]
     pending = [key for key, proposal in state.proposals.items() if not proposal.decider]
     tested = sorted(state.pending_draws.items())[:_STATUS_ITEMS]
@@ -62,7 +62,7 @@ def get_status(view: StateView, _request: pb.GetStatusRequest) -> pb.GetStatusRe
 
 
 def count_overdue(state: State) -> int:
-    accounts = (state.unpaid_instalments(member_id) for member_id in state.family_charges)
+    accounts = (state.unpaid_instalments(member_id) for member_id in state.short_family_accounts())
     return (
         sum(margin.overdue_count for margin in state.margins.values())
         + sum(collection.overdue for collection in state.open_collections())

@@ -34,8 +34,8 @@ def recall_for(
             case c.ProposeOverride(override=override):
                 overrides.append(override)
             case c.SubmitStatement(lines=lines):
-                reversals = {line.reference for line in lines if line.reversal}
-                positions |= writer.confirmations_with(reversals - {""})
+                ids = {key for line in lines if line.reversal for key in line.ids}
+                positions |= writer.confirmations_with(ids)
     used, paying = writer.look_up([(x.principal, x.request_id) for x in writes], references)
     recall(writer, state, positions | paying)
     recall_disputed(writer, state, overrides, size)

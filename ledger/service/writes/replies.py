@@ -194,7 +194,10 @@ def submit_statement(entry: pb.Entry) -> pb.SubmitStatementResponse:
         outcome.line_id, outcome.direction = line.line_id, stated.direction
         outcome.reference = stated.reference
     reply.new_line_count = len({outcome.line_id for outcome in reply.outcomes})
-    if not entry.command.submit_statement.HasField("closing_cents"):
+    if entry.advice.HasField("line_counts"):
+        reply.held_line_count = entry.advice.line_counts.held_count
+        reply.waiting_line_count = entry.advice.line_counts.waiting_count
+    elif not entry.command.submit_statement.HasField("closing_cents"):  # as release 1.1.0 replied
         lines = decode(SubmitStatement, entry.command.submit_statement).lines
         reply.waiting_line_count = sum(not line.reference for line in lines)
     return reply
@@ -210,6 +213,11 @@ def allocate_line(entry: pb.Entry) -> pb.AllocateLineResponse:
 @_reply_of(m.PAIR_LINE)
 def pair_line(entry: pb.Entry) -> pb.PairLineResponse:
     return pb.PairLineResponse(line=_carried(entry, pb.BankLine)[0], effects=entry.advice.effects)
+
+
+@_reply_of(m.WRITE_OFF_LINE)
+def write_off_line(entry: pb.Entry) -> pb.WriteOffLineResponse:
+    return pb.WriteOffLineResponse(effects=entry.advice.effects)
 
 
 @_reply_of(m.PROPOSE_OVERRIDE)

@@ -1,1 +1,3 @@
-"""The bank: `statements` takes its lines, `matching` places each, and `suspense` has the rest."""
+"""The bank. `statements` takes a statement in: `sorting` says which of its lines are new,
+`takebacks` sets reversals against credits, and `matching` places the rest. `suspense` is what
+people do with what is left."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from statemachine.model import references
 from statemachine.model.bank_values import Booking, Direction, StatementLine
+from statemachine.model.editions import edition_of
 from statemachine.model.values import Account
 from statemachine.state import State
 from statemachine.state.calls import call_id_of, member_of
@@ -30,11 +31,12 @@ def is_open(state: State, payee: Payee) -> bool:
 class Names:
     def __init__(self, state: State) -> None:
         self._state = state
+        self._reads_cut = edition_of(state.policy).one_booking_for_a_wire
 
     def payees(self, line: StatementLine) -> list[Payee]:
         state = self._state
         call_ids, payees = references.call_ids_in(line.text, state.members), set()
-        for letter, code, number in references.quoted(line.text):
+        for letter, code, number in self._quoted(line):
             for member_id in self._members_by_code.get(code, ()):
                 if account := references.account_of(letter):
                     payees.add(Payee(member_id, "", account))
@@ -45,10 +47,36 @@ class Names:
         )
         return sorted(payees.union(calls))
 
+    def things(self, line: StatementLine) -> set[Payee | int]:
+        """All that it names, with a withdrawal as its entry's position."""
+        withdrawals = (number for letter, _, number in self._quoted(line) if letter == "W")
+        return {*self.payees(line), *withdrawals}
+
     def unpaid_withdrawals(self, line: StatementLine) -> list[Booking]:
-        positions = sorted(n for letter, _, n in references.quoted(line.text) if letter == "W")
+        positions = sorted(n for letter, _, n in self._quoted(line) if letter == "W")
         found = (self._state.unconfirmed.get((position, "")) for position in positions)
         return [booking for booking in found if booking and booking.direction is Direction.DEBIT]
+
+    def _quoted(self, line: StatementLine) -> set[tuple[str, str, int]]:
+        """A reference that was cut short counts if only one thing fits it."""
+        found = set(references.quoted(line.text))
+        for cut in references.cut_short(line.text) if self._reads_cut else ():
+            letter, code = cut[4], "" if cut[4] == "W" else cut[5:13]
+            if len(numbers := self._numbers_that_fit(cut, letter, code)) == 1:
+                found.add((letter, code, numbers[0]))
+        return found
+
+    def _numbers_that_fit(self, cut: str, letter: str, code: str) -> list[int]:
+        state = self._state
+        if letter == "W":
+            found = (
+                state.unconfirmed.get((x, "")) for x in references.numbers_that_fit(cut, state.size)
+            )
+            return [x.entry_position for x in found if x and x.direction is Direction.DEBIT]
+        if letter != "C":
+            return references.numbers_that_fit(cut, 0)
+        counts = (state.margins[key].call_count for key in self._members_by_code.get(code, ()))
+        return list(filter(None, references.numbers_that_fit(cut, max(counts, default=0))))
 
     @cached_property
     def _members_by_code(self) -> dict[str, list[str]]:

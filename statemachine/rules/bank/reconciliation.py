@@ -79,7 +79,7 @@ def reconciling_items(state: State) -> Iterator[ReconcilingItem]:
         for key in {booking.key for booking in bookings}:
             parts = [booking for booking in bookings if booking.key == key]
             yield _of_a_booking(parts[0], sum(x.amount_cents for x in parts), False, line_id)
-    debits_break = edition_of(state.policy).counts_debits_as_breaks
+    debits_break = edition_of(state.policy).money_out_is_a_break
     for line in state.lines.values():
         is_break = debits_break and is_large_debit(state, line)
         if line.final:

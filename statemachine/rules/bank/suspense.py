@@ -16,13 +16,23 @@ from statemachine.model.bank_values import (
     line_id_of,
     place_of,
 )
-from statemachine.model.commands import AllocateLine, PairLine, ReverseWriteOff, WriteOff
+from statemachine.model.commands import (
+    AllocateLine,
+    PairLine,
+    ReverseWriteOff,
+    WriteOff,
+    WriteOffLine,
+)
+from statemachine.model.editions import edition_of
 from statemachine.model.refusals import Reason, RefusedError, invalid
 from statemachine.model.values import Account
 from statemachine.rules import calls
-from statemachine.rules.bank.matching import book, suspend
+from statemachine.rules.bank.breaks import tell_of_debit
+from statemachine.rules.bank.matching import book, confirm, references_of, suspend
 from statemachine.rules.bank.naming import Payee
 from statemachine.rules.bank.reconciliation import reconcile
+from statemachine.rules.bank.takebacks import reversal_of
+from statemachine.rules.checks import require_approval_if, require_edition
 from statemachine.state import State
 
 
@@ -32,8 +42,10 @@ def allocate_line(state: State, command: AllocateLine) -> e.Events:
         raise invalid(
             "line_id", "is a debit, which can be paired or written off, and not allocated"
         )
-    for key, payment in sorted(state.unconfirmed.items()) if line.stated.reference else ():
-        if (payment.reference, payment.direction) == (line.stated.reference, Direction.CREDIT):
+    _require_not_taken_back(state, line)
+    ids = references_of(state, line.stated)
+    for key, payment in sorted(state.unconfirmed.items()) if ids else ():
+        if payment.reference in ids and payment.direction is Direction.CREDIT:
             message = (
                 f"Entry {key[0]} booked {dollars(payment.amount_cents)} with this line's bank "
                 "reference. Pair the line with it, or reverse it, so that no wire is booked twice."
@@ -57,16 +69,21 @@ def pair_line(state: State, command: PairLine) -> e.Events:
         other = _in_suspense(state, command.other_line_id)
         if other.stated.direction is line.stated.direction:
             raise invalid("other_line_id", "must go the opposite way, a debit against a credit")
+        _require_not_taken_back(state, line, other)
+        _require_not_taken_back(state, other, line)
         cents = min(_final(line).suspense_cents, _final(other).suspense_cents)
         yield e.LinesPaired(_less(line, cents), _less(other, cents), cents)
         return
+    _require_not_taken_back(state, line)
     booking = state.unconfirmed.get((position := command.entry_position, command.part))
     if not booking or booking.direction is not line.stated.direction:
         what = "payment" if line.stated.direction is Direction.CREDIT else "withdrawal"
         message = f"Entry {position} booked no such {what} that the bank has yet to confirm."
         raise RefusedError(Reason.UNKNOWN_PAYMENT, message, payment_position=position)
     cents = min(line.suspense_cents, booking.amount_cents)
-    yield e.LineMatched(_less(line, cents), replace(booking, amount_cents=cents), Basis.PAIRED)
+    yield from confirm(
+        state, _less(line, cents), replace(booking, amount_cents=cents), Basis.PAIRED
+    )
 
 
 def write_off(state: State, override: WriteOff) -> e.Events:
@@ -85,12 +102,31 @@ def write_off(state: State, override: WriteOff) -> e.Events:
         yield e.WrittenOff(None, cents if unexplained > 0 else -cents)
 
 
+def write_off_line(state: State, command: WriteOffLine) -> e.Events:
+    require_edition(
+        edition_of(state.policy).treasury_corrects, state, "write-off by treasury alone"
+    )
+    line, small_cents = (
+        _final(_in_suspense(state, command.line_id)),
+        state.policy.small_amount_cents,
+    )
+    require_approval_if(
+        not line.suspense_cents == line.stated.amount_cents <= small_cents,
+        False,
+        f"Treasury alone can write off only a whole line of at most {dollars(small_cents)}.",
+    )
+    _require_not_taken_back(state, line)
+    yield from write_off(state, WriteOff(line.line_id))
+
+
 def reverse_write_off(state: State, override: ReverseWriteOff) -> e.Events:
     direction, cents = override.direction, override.amount_cents
     if not state.has_final_statement:
         raise RefusedError(Reason.LINE_NOT_FINAL, "The ledger has had no final statement yet.")
     line = line_without_a_statement(state, 1, direction, cents, frozen_words.FROM_HOUSE_MONEY)
-    yield e.WrittenOff(suspend(line, cents, Basis.OVERRIDE).line, -direction.signed(cents))
+    line = suspend(line, cents, Basis.OVERRIDE).line
+    yield e.WrittenOff(line, -direction.signed(cents))
+    yield from tell_of_debit(state, line)
 
 
 def reopen_lines(state: State, booking: Booking) -> list[e.LineSuspended]:
@@ -102,8 +138,8 @@ def reopen_lines(state: State, booking: Booking) -> list[e.LineSuspended]:
     """
     proofs = state.disputed_proofs.get(booking.key) or state.proofs.get(booking.key, {})
     lines, proven = {}, Counter[str]()
-    for (_, line_id), proof in proofs.items():
-        if line_id not in state.missed_line_ids:
+    for (position, line_id), proof in proofs.items():
+        if not state.is_void_proof(position, line_id):
             settled = replace(proof.line, final=True, suspense_cents=0)
             lines[line_id] = state.lines.get(line_id, settled)
             proven[line_id] += proof.amount_cents
@@ -134,6 +170,18 @@ def _in_suspense(state: State, line_id: str) -> BankLine:
         message = f"There is no line {line_id} in suspense. List the suspense to find the id."
         raise RefusedError(Reason.UNKNOWN_LINE, message, line_id=line_id)
     return line
+
+
+def _require_not_taken_back(state: State, line: BankLine, partner: BankLine | None = None) -> None:
+    reversal = reversal_of(state, line)
+    is_free_reversal = (
+        partner and partner.stated.takes_back and line.line_id not in state.takebacks.values()
+    )
+    if reversal and reversal != partner and not is_free_reversal:
+        message = (
+            f"The bank has taken {line.line_id} back, in {reversal.line_id}. Pair those two lines."
+        )
+        raise RefusedError(Reason.CREDIT_REVERSED, message, reversal_line_id=reversal.line_id)
 
 
 def _final(line: BankLine) -> BankLine:
