@@ -23,7 +23,8 @@ class Sourced:
 def join_pages(found: Iterable[tuple[Path, Statement]]) -> tuple[list[Sourced], list[Sourced]]:
     """The whole statements, and those that still lack a page."""
     copies: dict[Statement, dict[Path, None]] = defaultdict(dict)
-    for path, statement in found:
+    # Of a statement that was sent twice, the earlier says better when its lines had come.
+    for path, statement in sorted(found, key=lambda pair: pair[1].made_order):
         copies[statement][path] = None
     accounts: dict[tuple[str, str], list[Sourced]] = defaultdict(list)
     for statement, paths in copies.items():
@@ -114,6 +115,7 @@ def _joined(run: list[Sourced]) -> Sourced:
         opening_cents=run[0].statement.opening_cents,
         lines=tuple(line for page in run for line in page.statement.lines),
         page=Page(),
+        notes=tuple(note for page in run for note in page.statement.notes),
     )
     return Sourced(statement, tuple(dict.fromkeys(path for page in run for path in page.paths)))
 

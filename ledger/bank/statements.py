@@ -1,5 +1,6 @@
 """What every format is read into, and the checks that they share."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,9 @@ _DECIMALS = {
     **dict.fromkeys(("RWF", "UGX", "VND", "VUV", "XAF", "XOF", "XPF"), 0),
     **dict.fromkeys(("BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND"), 3),
 }
+TOTALS_ONLY = "it gives totals and lists no entries. Ask the bank for the details"
+UNLISTED = "has totals that count money which it does not list, and which is not booked"
+
 _AMOUNT = re.compile(r"\+?(?=\.?\d)(\d{0,30})(?:\.(\d{0,30}))?", re.ASCII)
 
 
@@ -27,6 +31,11 @@ class Line:
     reversal: bool = False
     time: datetime | None = None
     items: tuple["Line", ...] = ()  # of a batch, if they add up
+    uetr: str = ""
+    imad: str = ""
+    batch_reference: str = ""
+    unsplit_batch: bool = False
+    former_day: date | None = None  # as release 1.1.0 read it, and so as a ledger may hold it
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,11 @@ class Statement:
     page: Page = field(default_factory=Page)
     unbookable: str = ""  # why it is never booked
     partial: bool = False  # its totals count money that its lines do not show
+    amends: bool = False  # it corrects or withdraws a statement that the bank has sent
+    notes: tuple[str, ...] = ()  # each goes on from "The statement ..."
+    former_day: date | None = None  # as release 1.1.0 read it, and so as a ledger may hold it
+    # Its lines had come by then. The same statement sent again later is still the same.
+    as_of: datetime | None = field(default=None, compare=False)
 
     @property
     def entries(self) -> int:
@@ -65,10 +79,14 @@ class Statement:
     def debits_cents(self) -> int:
         return -sum(line.cents for line in self.lines if line.cents < 0)
 
-    def check_balances(self) -> None:
+    @property
+    def made_order(self) -> float:
+        return self.as_of.timestamp() if self.as_of else math.inf
+
+    def check_balances(self, unlisted_cents: int = 0) -> None:
         if self.opening_cents is None or self.closing_cents is None:
             return
-        reached = self.opening_cents + self.credits_cents - self.debits_cents
+        reached = self.opening_cents + self.credits_cents - self.debits_cents + unlisted_cents
         if reached != self.closing_cents:
             raise ValueError(
                 f"the opening balance and the entries come to {written(reached, self.currency)}, "
@@ -132,6 +150,11 @@ def written(cents: int, currency: str) -> str:
     decimals = _DECIMALS.get(currency, 2)
     whole, fraction = divmod(abs(cents), 10**decimals)
     return f"{'-' * (cents < 0)}{whole:,}" + (f".{fraction:0{decimals}}" if decimals else "")
+
+
+def described(cents: int, currency: str, reference: str) -> str:
+    """How a warning names a line."""
+    return f"{written(cents, currency)} ({quoted(reference) if reference else 'no reference'})"
 
 
 def check_total(

@@ -31,6 +31,19 @@ def load(save):
 
 
 @pytest.fixture
+def untimed(load):
+    """As `load`, without the times, which an MT940 does not give."""
+
+    def requests(*contents):
+        found, notes = load(*contents)
+        for line in (line for request in found for line in request.lines):
+            line.ClearField("booking_time")
+        return found, notes
+
+    return requests
+
+
+@pytest.fixture
 def lines(load):
     def only(content):
         (request,), _ = load(content)

@@ -30,6 +30,11 @@ def test_the_json_has_each_balance_in_its_place(build, opening, closing, save, c
     ]
 
 
+def test_money_that_would_be_left_out_draws_a_warning(save, capsys):
+    read(save(bai2(WIRES).replace("16,195", "16,829")), as_json=True)
+    assert "123.45 ('W1') with type code 829" in capsys.readouterr().err
+
+
 def test_the_table_shows_the_banks_text_as_text(save, capsys):
     read(save(mt940([Wire(12_345, "W1", "[red]PAY\x1b[2J")], 0)))
     out = capsys.readouterr().out
@@ -92,7 +97,7 @@ DOCTYPE = '<!DOCTYPE d [<!ENTITY a "b">]><Document'
         (mt940, ":61:141104", ":61:141304", "line 5, field 61: .* date"),
         (mt940, "\n-\n", "\n:90C:2USD123,45", "field 90C: the number of credits"),
         (mt940, "\n-\n", "\n:90D:1USD7,01", "field 90D: the total of debits"),
-        (mt940, ":20:", "Dear Sir", "is not a camt"),
+        (mt940, ":2", "Dear Sir", "is not a camt"),
     ],
 )
 def test_a_bad_file_is_refused_with_the_place_and_the_cause(build, old, new, message, save):
@@ -126,9 +131,9 @@ def test_a_slash_in_bai2_text_does_not_end_the_record(words, lines):
 
 
 @pytest.mark.parametrize("funds", ["", "Z", "S,1,2,3", "V,141104,1030", "D,2,0,60,1,40"])
-def test_bai2_availability_is_neither_a_reference_nor_a_time(funds, lines):
+def test_bai2_availability_is_no_reference(funds, lines):
     (line,) = lines(bai2([Wire(100, "W1")]).replace("100,0,W1", f"100,{funds},W1"))
-    assert (line.reference, line.HasField("booking_time")) == ("W1", False)
+    assert line.reference == "W1"
 
 
 def test_bai2_records_may_share_a_line_or_be_continued_between_fields(save):

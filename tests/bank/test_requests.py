@@ -1,5 +1,4 @@
 import itertools
-from datetime import UTC, datetime
 
 import pytest
 
@@ -49,14 +48,14 @@ every_paging = pytest.mark.parametrize("page", [camt_page, message_page, swift_p
 
 
 @pytest.mark.parametrize("opening", [1_000, None])
-def test_a_day_is_the_same_request_in_every_format(opening, load):
+def test_a_day_is_the_same_request_in_every_format(opening, untimed):
     wires = [
         *(Wire(400, "W1", "CALL ABC-1\n0"), Wire(250, "", "DEF-1"), Wire(250, "", "DEF-1")),
         *(Wire(-250, "W4", "DEF-1", reversal=True), Wire(-7, "W5"), Wire(7, "W6", reversal=True)),
         Wire(0, "W7"),
     ]
-    (request,), notes = load(camt(wires, opening))
-    assert load(bai2(wires, opening)) == load(mt940(wires, opening)) == ([request], notes)
+    (request,), notes = untimed(camt(wires, opening))
+    assert untimed(bai2(wires, opening)) == untimed(mt940(wires, opening)) == ([request], notes)
     assert request.HasField("opening_cents") == request.HasField("closing_cents") == bool(opening)
     sign = {pb.DIRECTION_CREDIT: 1, pb.DIRECTION_DEBIT: -1}
     assert wires[:-1] == [
@@ -66,9 +65,9 @@ def test_a_day_is_the_same_request_in_every_format(opening, load):
 
 
 @every_format
-def test_a_payment_is_the_same_line_in_the_intraday_and_the_final_file(build, load):
+def test_a_payment_is_the_same_line_in_the_intraday_and_the_final_file(build, untimed):
     wires = [Wire(100, "W1", "ABC-1")]
-    (early, final), _ = load(build(wires, 0), build(wires))
+    (early, final), _ = untimed(build(wires, 0), build(wires))
     assert early.lines == final.lines
     assert (len(early.lines), early.HasField("closing_cents")) == (1, False)
 
@@ -154,21 +153,6 @@ def test_a_returned_wire_is_no_payment(content, lines):
     assert lines(content)[0].reversal
 
 
-@pytest.mark.parametrize(
-    ("dates", "expected"),
-    [
-        ("<BookgDt><DtTm>2014-11-04T19:30:00-06:00</DtTm></BookgDt>", (2014, 11, 5, 1, 30)),
-        ("<BookgDt><DtTm>2014-11-04T19:30:00</DtTm></BookgDt>", None),
-        ("<BookgDt><DtTm>2014-11-04T00:00:00.000Z</DtTm></BookgDt>", None),
-        ("<ValDt><DtTm>2014-11-03T19:30:00Z</DtTm></ValDt>", None),
-    ],
-)
-def test_only_a_booking_time_with_a_zone_is_kept(dates, expected, lines):
-    (line,) = lines(entry(1, own=dates))
-    time = line.booking_time.ToDatetime(UTC) if line.HasField("booking_time") else None
-    assert (line.booking_date, time) == (DAY, expected and datetime(*expected, tzinfo=UTC))
-
-
 def test_a_batch_is_split_only_if_its_items_add_up(lines):
     def split(total, *items):
         content = entry(total, *items, own="<AcctSvcrRef>B</AcctSvcrRef>")
@@ -181,11 +165,11 @@ def test_a_batch_is_split_only_if_its_items_add_up(lines):
 
 
 @every_paging
-def test_pages_are_joined_in_any_order_and_count_once(page, load, save):
+def test_pages_are_joined_in_any_order_and_count_once(page, untimed, save):
     wire = Wire(100)
     pages = [page([wire], 100 * n, n + 1, n == 2) for n in range(3)]
     for order in itertools.permutations(pages):
-        assert load(*order, pages[1]) == load(mt940([wire] * 3, 0))
+        assert untimed(*order, pages[1]) == untimed(mt940([wire] * 3, 0))
     paths = tuple(map(save, pages))
     assert to_requests([(path, read_statements(path)) for path in paths])[0][0].paths == paths
 
@@ -217,8 +201,6 @@ def test_pages_of_two_days_with_one_id_stay_apart(page, load):
     ("old", "new", "cause"),
     [
         ("USD", "EUR", "it is in EUR"),
-        ("BANK,1,", "BANK,2,", "a deletion"),
-        ("BANK,1,", "BANK,3,", "a correction"),
         ("BANK,1,", "BANK,4,", "a test"),
     ],
 )
@@ -227,6 +209,7 @@ def test_what_is_never_booked_is_left_out_with_a_note(old, new, cause, load):
     assert not requests
     assert "file1.dat" in note
     assert cause in note
+    assert "1.00 ('W1')" in note
 
 
 @pytest.mark.parametrize(("code", "cents"), [("OPBD", 5), ("PRCD", 5), ("CLBD", 105)])
@@ -244,7 +227,7 @@ def test_one_balance_gives_the_other(code, cents, load):
     ids=["no balance", "one balance, and debits only in the summary"],
 )
 def test_a_final_statement_that_proves_no_balance_is_intraday(content, load):
-    (request,), (note,) = load(content)
+    (request,), (*_, note) = load(content)
     assert (request.HasField("opening_cents"), len(request.lines)) == (False, 1)
     assert "counts as intraday" in note
 

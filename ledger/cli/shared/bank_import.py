@@ -4,13 +4,14 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from pathlib import Path
 
 import typer
 
 from ledger import api as pb
 from ledger.bank.reading import read_statements
-from ledger.bank.requests import Loadable, to_requests
+from ledger.bank.requests import Loadable, refused_corrections, to_requests
 from ledger.bank.statements import Statement
 from ledger.cli.exit_codes import BAD_USAGE, REFUSED
 from ledger.cli.shared import display
@@ -26,6 +27,8 @@ Loaded = Iterator[tuple[Loadable, pb.SubmitStatementResponse]]
 
 _BATCH_BYTES = MAX_MESSAGE_BYTES - 100 * MAX_BATCH  # which leaves room for the request ids
 _OF_EVERY_STATEMENT = ("UNAUTHENTICATED", "PERMISSION_DENIED")
+_OUT_OF_TURN = ("STATEMENT_GAP", "STATEMENT_OVERLAP")  # which an earlier statement may put right
+_LINE_COUNTS = ("new_line_count", "held_line_count", "waiting_line_count")
 
 
 @dataclass
@@ -60,30 +63,42 @@ class _Troubles:
         self._print(f"Refused ({error.reason}): {message}")
 
 
-def import_bank(session: Session, paths: Sequence[Path], strict: bool = False) -> None:
-    troubles, held = _Troubles(), list[Loadable]()
-    items, notes = _loadables(_read(paths, troubles), troubles)
+def import_bank(
+    session: Session, paths: Sequence[Path], strict: bool = False, zone: tzinfo | None = None
+) -> None:
+    troubles = _Troubles()
+    files = _read(paths, zone, troubles)
+    for message in refused_corrections(list(files.items())):
+        troubles.bad_file(message)
+    items, notes = _loadables(files, troubles)
     _review(session, items, notes, strict, troubles)
     send = _preview if session.dry_run else _load
-    loaded = []
+    loaded, unchanged = [], []
     for item, reply in send(session.client, items, troubles):
         if not reply.changed:
-            held.append(item)
-            continue
-        loaded.append((item, reply))
-        if not session.as_json:
-            _show(item, reply)
+            unchanged.append(reply)
+        else:
+            loaded.append((item, reply))
+            if not session.as_json:
+                _show(item, reply)
         for text in reply.warnings:
             troubles.warn(text)
+    replies = [*unchanged, *(reply for _, reply in loaded)]
+    lines = {name: sum(getattr(reply, name) for reply in replies) for name in _LINE_COUNTS}
     if session.as_json:
         print_json(
-            {"dry_run": session.dry_run, "new_count": len(loaded), "held_count": len(held)}
+            {"dry_run": session.dry_run, "new_count": len(loaded), "held_count": len(unchanged)}
+            | lines
             | {"statements": [_describe(item) | to_json(reply) for item, reply in loaded]}
             | {"warnings": troubles.warnings, "errors": troubles.errors}
             | ({"error": troubles.errors[0]} if troubles.errors else {})
         )
     else:
-        print(f"Statements: {len(loaded):,} new, {len(held):,} with nothing new.")
+        waits = sum(bool(reply.waiting_line_count) for reply in unchanged)
+        kinds = [f"{len(loaded):,} new", f"{len(unchanged) - waits:,} with nothing new"]
+        kinds += [f"{waits:,} with lines that wait"] if waits else []
+        print(f"Statements: {', '.join(kinds)}.")
+        print("Lines: {:,} new, {:,} held already, {:,} waiting.".format(*lines.values()))
         if session.dry_run:
             print("Dry run: nothing was recorded.")
     if troubles.exit_code:
@@ -117,13 +132,15 @@ def _show(item: Loadable, reply: pb.SubmitStatementResponse) -> None:
     print()
 
 
-def _read(paths: Sequence[Path], troubles: _Troubles) -> dict[Path, list[Statement]]:
+def _read(
+    paths: Sequence[Path], zone: tzinfo | None, troubles: _Troubles
+) -> dict[Path, list[Statement]]:
     files = {}
     for given in paths:
         inside = sorted(given.iterdir()) if given.is_dir() else None
         for path in [given] if inside is None else filter(_is_shown, inside):
             try:
-                files[path] = read_statements(path)
+                files[path] = read_statements(path, zone)
             except SetupError as error:
                 troubles.bad_file(str(error))
             except OSError as error:
@@ -177,7 +194,7 @@ def _preview(client: Client, items: Sequence[Loadable], troubles: _Troubles) -> 
                 yield item, reply
                 continue
         except RefusedError as error:
-            if error.reason != "STATEMENT_GAP":  # which an earlier one may fill
+            if error.reason not in _OUT_OF_TURN:
                 troubles.refused(item, error)
                 continue
         room -= item.request.ByteSize()

@@ -56,8 +56,7 @@ def statement_outcomes(reply: pb.SubmitStatementResponse) -> None:
     if len(reply.outcomes) > _LINES:
         print(f"There are {len(reply.outcomes) - _LINES:,} more, which `history` shows.")
     if reply.waiting_line_count:
-        lines = counted(reply.waiting_line_count, "line")
-        print(f"Left for the final statement: {lines} with no bank reference.")
+        print(f"Left for the final statement: {counted(reply.waiting_line_count, 'line')}.")
     sentences(reply.effects)
 
 

@@ -43,7 +43,13 @@ def _zone(name: str) -> ZoneInfo:
 SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")]
 TimeZone = Annotated[
     ZoneInfo | None,
-    typer.Option(parser=options.parser(_zone), metavar="NAME", help="Of times with no offset."),
+    typer.Option(
+        "--time-zone",
+        "--zone",
+        parser=options.parser(_zone),
+        metavar="NAME",
+        help="Of times with no offset.",
+    ),
 ]
 AmountUnits = Annotated[Units | None, typer.Option(help="What the file's amounts are in.")]
 DecimalMark = Annotated[

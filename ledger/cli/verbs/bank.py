@@ -1,6 +1,7 @@
 """The house's bank accounts: their files, the reconciliation, and what does not match."""
 
 import shlex
+import sys
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import Annotated
 import typer
 
 from ledger import api as pb
+from ledger.bank.pages import Sourced
 from ledger.bank.reading import read_statements
 from ledger.bank.statements import Statement, written
 from ledger.cli.declaring import Family, Users
 from ledger.cli.exit_codes import NEEDS_ATTENTION
 from ledger.cli.shared import display, listing, options, reconciling
+from ledger.cli.shared.file_options import TimeZone
 from ledger.cli.shared.listing import show_list
 from ledger.cli.shared.proposals import propose
 from ledger.cli.shared.session import Session, print_json, reads, writes
@@ -53,9 +56,14 @@ Line = Annotated[str, options.argument("LINE", "A line in suspense, as in LINE-1
 def read(
     file: Annotated[Path, typer.Argument(help="A camt.052, 053 or 054, BAI2, MT940 or MT942.")],
     as_json: options.Json = False,
+    time_zone: TimeZone = None,
 ) -> None:
     """Check a bank's file against its own totals, and show it. Needs no server."""
-    statements = read_statements(file)
+    statements = read_statements(file, time_zone)
+    for item in statements:
+        never = [f"is never booked: {item.unbookable}"] if item.unbookable else []
+        for note in (*never, *item.notes):
+            print(one_line(f"Warning: {Sourced(item, (file,))} {note}."), file=sys.stderr)
     if as_json:
         rows = [{name: getattr(item, name) for name in _JSON_FIELDS} for item in statements]
         print_json({"statements": rows})
@@ -194,8 +202,6 @@ def _show_statement(statement: Statement) -> None:
     page = display.flag(not (statement.page.first and statement.page.last), ", one page of several")
     account = one_line(statement.account)
     print(f"Account {account}, {statement.currency}, {statement.day}, {kind}{page}")
-    if statement.unbookable:
-        print(f"It is never booked: {statement.unbookable}.")
     print(
         f"Opening {amount(statement.opening_cents)}; credits {amount(statement.credits_cents)}; "
         f"debits {amount(statement.debits_cents)}; closing {amount(statement.closing_cents)}"

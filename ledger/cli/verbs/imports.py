@@ -114,7 +114,7 @@ def import_(
         raise SetupError("A bank's file gives its own units and totals. Leave out those flags.")
     session.identify_ledger()
     if kind is Kind.BANK:
-        import_bank(session, [file, *(more or ())], strict)
+        import_bank(session, [file, *(more or ())], strict, time_zone)
         return
     known = [decode(Member, member) for member in session.client.list_members()]
     read, send = _KINDS[kind]
