@@ -435,6 +435,8 @@ class Suggestion(_message.Message):
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
     PART_FIELD_NUMBER: _builtins.int
     OTHER_LINE_ID_FIELD_NUMBER: _builtins.int
+    REVERSE_PAYMENT_POSITION_FIELD_NUMBER: _builtins.int
+    REVERSE_WITHDRAWAL_POSITION_FIELD_NUMBER: _builtins.int
     text: _builtins.str
     call_id: _builtins.str
     """For AllocateLine."""
@@ -444,6 +446,9 @@ class Suggestion(_message.Message):
     """For PairLine."""
     part: _builtins.str
     other_line_id: _builtins.str
+    reverse_payment_position: _builtins.int
+    """For an override that undoes what the bank has undone. ReversePayment takes `part` as well."""
+    reverse_withdrawal_position: _builtins.int
     def __init__(
         self,
         *,
@@ -454,14 +459,25 @@ class Suggestion(_message.Message):
         entry_position: _builtins.int | None = ...,
         part: _builtins.str | None = ...,
         other_line_id: _builtins.str | None = ...,
+        reverse_payment_position: _builtins.int | None = ...,
+        reverse_withdrawal_position: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "_reverse_payment_position", b"_reverse_payment_position", "_reverse_withdrawal_position", b"_reverse_withdrawal_position", "entry_position", b"entry_position", "reverse_payment_position", b"reverse_payment_position", "reverse_withdrawal_position", b"reverse_withdrawal_position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "account", b"account", "call_id", b"call_id", "entry_position", b"entry_position", "member_id", b"member_id", "other_line_id", b"other_line_id", "part", b"part", "text", b"text"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "_reverse_payment_position", b"_reverse_payment_position", "_reverse_withdrawal_position", b"_reverse_withdrawal_position", "account", b"account", "call_id", b"call_id", "entry_position", b"entry_position", "member_id", b"member_id", "other_line_id", b"other_line_id", "part", b"part", "reverse_payment_position", b"reverse_payment_position", "reverse_withdrawal_position", b"reverse_withdrawal_position", "text", b"text"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
+    _WhichOneofReturnType__reverse_payment_position: _TypeAlias = _typing.Literal["reverse_payment_position"]  # noqa: Y015
+    _WhichOneofArgType__reverse_payment_position: _TypeAlias = _typing.Literal["_reverse_payment_position", b"_reverse_payment_position"]  # noqa: Y015
+    _WhichOneofReturnType__reverse_withdrawal_position: _TypeAlias = _typing.Literal["reverse_withdrawal_position"]  # noqa: Y015
+    _WhichOneofArgType__reverse_withdrawal_position: _TypeAlias = _typing.Literal["_reverse_withdrawal_position", b"_reverse_withdrawal_position"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__entry_position) -> _WhichOneofReturnType__entry_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reverse_payment_position) -> _WhichOneofReturnType__reverse_payment_position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reverse_withdrawal_position) -> _WhichOneofReturnType__reverse_withdrawal_position | None: ...
 
 Global___Suggestion: _TypeAlias = Suggestion  # noqa: Y015
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
+from msgspec.structs import astuple
+
 from statemachine.basics.fields import Value
 from statemachine.basics.money import dollars
 from statemachine.model.bank_values import BankLine, Booking, Direction, place_of
@@ -11,6 +13,7 @@ from statemachine.model.values import Account, Call
 from statemachine.rules.bank.naming import Names, is_open, payee_of
 from statemachine.state import State
 from statemachine.words.effects import account_name, describe_line
+from statemachine.words.returns import Returns
 
 _MOST = 5
 _SHORTEST_NAME = 3
@@ -25,6 +28,8 @@ class Suggestion(Value):
     entry_position: int | None = None
     part: str = ""
     other_line_id: str = ""
+    reverse_payment_position: int | None = None
+    reverse_withdrawal_position: int | None = None
 
 
 class Suggester:
@@ -32,6 +37,8 @@ class Suggester:
 
     def __init__(self, state: State) -> None:
         self._state, self._names = state, Names(state)
+        self._returns = Returns(state, self._names)
+        self._partners = state.takebacks | {credit: key for key, credit in state.takebacks.items()}
         self._bookings: dict[object, list[Booking]] = {}
         for _, booking in sorted(state.unconfirmed.items()):
             for key in (booking.reference, booking.amount_cents, payee_of(booking)):
@@ -54,12 +61,17 @@ class Suggester:
     def suggest(self, line: BankLine) -> list[Suggestion]:
         found: dict[object, Suggestion] = {}
         for item in islice(self._candidates(line), 10 * _MOST):
-            key = item.call_id, item.member_id, item.entry_position, item.part, item.other_line_id
-            found.setdefault(key, item)
+            found.setdefault(astuple(item)[1:], item)  # the same act, for whatever reason
         return list(found.values())[:_MOST]
 
     def _candidates(self, line: BankLine) -> Iterator[Suggestion]:
         stated, cents, state = line.stated, line.suspense_cents, self._state
+        partner = state.lines.get(self._partners.get(line.line_id, ""))
+        yield from self._undoing(partner if partner and not stated.takes_back else line)
+        if partner:  # a credit and its reversal, which can be paired with nothing else
+            yield _with_line(partner)
+            return
+
         named = self._names.payees(stated)
         reasons: dict[object, str] = (
             {stated.reference: "has its reference"} if stated.reference else {}
@@ -74,7 +86,7 @@ class Suggester:
                 )
                 yield Suggestion(text, entry_position=booking.entry_position, part=booking.part)
         for other in self._lines.get(-stated.direction.signed(cents), ()):
-            yield Suggestion(f"Pair with {describe_line(other)}.", other_line_id=other.line_id)
+            yield _with_line(other)
         if stated.direction is Direction.DEBIT or stated.reversal:
             return
 
@@ -91,12 +103,34 @@ class Suggester:
             text = f"Allocate to {account_name(account)} for {member_id}, which it mentions."
             yield Suggestion(text, member_id=member_id, account=account)
 
+    def _undoing(self, line: BankLine) -> Iterator[Suggestion]:
+        if line.stated.takes_back:
+            for payment in self._returns.reversed_payments(line):
+                text = (
+                    f"If the bank took back the {dollars(payment.amount_cents)} of "
+                    f"{payment.member_id} in entry {payment.entry_position}, undo it with "
+                    "`override reverse-payment`, and then pair the two lines."
+                )
+                position = payment.entry_position
+                yield Suggestion(text, part=payment.part, reverse_payment_position=position)
+        elif line.stated.direction is Direction.CREDIT:
+            for position in self._returns.bounced_payouts(line):
+                text = (
+                    f"If the payout of entry {position} came back, undo it with "
+                    "`override reverse-withdrawal`, and then pair the two lines."
+                )
+                yield Suggestion(text, reverse_withdrawal_position=position)
+
     def _mentioned(self, line: BankLine) -> Iterator[str]:
         words = _words(" ".join(line.stated.text))
         for start in range(len(words)):
             for end in range(start + 1, min(len(words), start + _LONGEST_NAME_WORDS) + 1):
                 if member_id := self._members.get(" ".join(words[start:end])):
                     yield member_id
+
+
+def _with_line(other: BankLine) -> Suggestion:
+    return Suggestion(f"Pair with {describe_line(other)}.", other_line_id=other.line_id)
 
 
 def _to_call(call: Call, why: str) -> Suggestion:

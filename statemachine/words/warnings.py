@@ -12,6 +12,7 @@ from statemachine.model.bank_values import Direction
 from statemachine.model.refusals import RefusedError
 from statemachine.model.values import Account, Role
 from statemachine.rules import sizing
+from statemachine.rules.bank.bank_accounts import spelled_alike
 from statemachine.rules.bank.reconciliation import reconcile
 from statemachine.state import State
 from statemachine.state.calls import member_of
@@ -54,6 +55,12 @@ def _warnings(state: State, command: c.Command, now: datetime) -> Iterator[str]:
             yield from _of_a_contribution(state, command)
         case c.WithdrawMargin() | c.WithdrawSurplus():
             yield from _of_a_withdrawal(state, command, now)
+        case c.AddBankAccount(account_id):
+            for other in spelled_alike(state, account_id):
+                yield (
+                    f"{account_id} looks like the account {other}, spelled another way. If it is, "
+                    "each wire in it will be booked twice."
+                )
         case c.AllocateLine():
             yield from _of_an_allocation(state, command)
         case c.SubmitStressReport():

@@ -240,3 +240,15 @@ def test_a_dry_run_warns_of_a_wire_that_would_be_booked_or_paid_twice(bank):
     assert (
         "Warning: JKL already withdrew $30.00" in bank.ok("withdraw-surplus JKL 30 --dry-run").err
     )
+
+
+def test_the_command_suggested_for_a_bounced_payout_puts_the_money_back(bank):
+    before = bank.position("JKL").fund_balance_cents
+    bank.ok("contribute JKL 70 --reference W1")
+    quote = bank.ok("withdraw-surplus JKL 70 --json").json["payment_reference"]
+    wires = [Wire(7_000, "W1"), Wire(-7_000, "P1", quote), Wire(7_000, "R1", quote)]
+    load(bank, camt(wires, OPENING))
+    command = re.search(r"margin-ledger (override .*)", bank.ok("bank suspense").out)[1]
+    proposal = bank.ok(f"{command} --json").json["proposal"]
+    bank.as_bob(f"override approve {proposal['proposal_id']}")
+    assert bank.position("JKL").fund_balance_cents == before + 7_000

@@ -5,6 +5,7 @@ import pytest
 from statemachine.model import commands as c
 from statemachine.model import references
 from statemachine.words.advice import decide_and_advise
+from statemachine.words.suggestions import Suggester
 from tests.support.banking import BankWorld
 from tests.support.world import usd
 
@@ -81,3 +82,62 @@ def test_a_withdrawal_like_one_of_the_last_five_days_is_warned_of(world):
 def test_a_withdrawal_that_was_reversed_is_not_warned_of(world):
     world.override(c.ReverseWithdrawal(withdraw(world, "5m")))
     assert warnings(world, c.WithdrawSurplus("JKL", usd("5m"))) == ()
+
+
+@pytest.mark.parametrize(("key", "count"), [("111222", 1), ("000-111.222", 1), ("1112220", 0)])
+def test_an_account_that_is_spelled_like_a_registered_one_is_warned_of(world, key, count):
+    assert len(warnings(world, c.AddBankAccount(key))) == count
+
+
+def follow_the_first_suggestion(world, line_id):
+    way = Suggester(world.state).suggest(world.state.lines[line_id])[0]
+    if way.reverse_payment_position is not None:
+        world.override(c.ReversePayment(way.reverse_payment_position, way.part))
+    elif way.reverse_withdrawal_position is not None:
+        world.override(c.ReverseWithdrawal(way.reverse_withdrawal_position))
+    else:
+        world.do(c.PairLine(line_id, way.other_line_id))
+
+
+@pytest.mark.parametrize("edition", [2, 3])
+@pytest.mark.parametrize("typed", [False, True])
+@pytest.mark.parametrize(("text", "reference"), [("", "W1"), ("ABC-1", "R1")])
+def test_the_suggestions_mend_a_reversed_credit(edition, typed, text, reference):
+    world = BankWorld(edition=edition)
+    world.report(ABC="6.4bn", DEF="6.2bn")
+    if typed:
+        world.pay("ABC-1", "5m", "W1")
+    wires = (
+        world.credit("5m", "ABC-1", reference="W1"),
+        world.credit("5m", "DEF1-1", reference="W2"),
+    )
+    world.final(*wires)
+    world.next_day()
+    world.final(world.debit("5m", text, reference=reference, reversal=True))
+    (line_id,) = (key for key, cents in world.suspense.items() if cents < 0)
+    follow_the_first_suggestion(world, line_id)
+    follow_the_first_suggestion(world, line_id)
+    assert world.suspense == {}
+    assert world.state.calls["ABC-1"].paid_cents == 0
+    assert world.state.calls["DEF1-1"].paid_cents == usd("5m")
+    assert world.totals.break_count == 0
+
+
+@pytest.mark.parametrize("edition", [2, 3])
+@pytest.mark.parametrize("told_by", ["quote", "reference", "flag"])
+def test_the_suggestions_mend_a_payout_that_bounced(edition, told_by):
+    world = BankWorld(edition=edition)
+    world.final(world.credit("20m", references.of_account("JKL", c.Account.CLEARING_FUND)))
+    before = world.state.balance_cents("JKL")
+    quote = references.of_withdrawal(withdraw(world, "5m"))
+    world.next_day()
+    world.final(world.debit("5m", quote, reference="P1"))
+    world.next_day()
+    text, reference = quote * (told_by == "quote"), "P1" if told_by == "reference" else "R1"
+    line_id = suspended(
+        world, world.credit("5m", text, reference=reference, reversal=told_by == "flag")
+    )
+    follow_the_first_suggestion(world, line_id)
+    follow_the_first_suggestion(world, line_id)
+    assert world.suspense == {}
+    assert world.state.balance_cents("JKL") == before

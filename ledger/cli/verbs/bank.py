@@ -252,11 +252,17 @@ def _show_suspense(items: Sequence[pb.SuspenseItem]) -> None:
 
 
 def _command(line_id: str, item: pb.Suggestion) -> str:
+    part = ["--part", item.part] if item.part else []
+    if item.HasField("reverse_payment_position"):
+        words = ["reverse-payment", str(item.reverse_payment_position), *part]
+        return shlex.join(["margin-ledger", "override", *words, "--reason", f"Reversed: {line_id}"])
+    if item.HasField("reverse_withdrawal_position"):
+        words = ["reverse-withdrawal", str(item.reverse_withdrawal_position)]
+        return shlex.join(["margin-ledger", "override", *words, "--reason", f"Returned: {line_id}"])
     if item.other_line_id:
         verb, flags = "pair", ["--line", item.other_line_id]
     elif item.HasField("entry_position"):
-        verb, flags = "pair", ["--entry", str(item.entry_position)]
-        flags += ["--part", item.part] if item.part else []
+        verb, flags = "pair", ["--entry", str(item.entry_position), *part]
     elif item.call_id:
         verb, flags = "allocate", ["--call", item.call_id]
     else:

@@ -149,3 +149,17 @@ def test_an_index_does_not_keep_its_state_alive():
     del world
     gc.collect()
     assert state() is None
+
+
+@pytest.mark.parametrize(
+    ("send", "kind"), [(BankWorld.final, "suspense"), (BankWorld.intraday, "intraday debit")]
+)
+def test_in_edition_3_a_large_debit_is_a_break_that_leaves_the_equation_whole(send, kind):
+    world = BankWorld(edition=3)
+    world.final()
+    world.next_day()
+    send(world, world.debit("1,000.01", reference="D1"), world.debit("1,000", reference="D2"))
+    items = pages(world, bank.list_reconciling_items, pb.ListReconcilingItemsRequest())
+    assert [(label(x, "kind"), x.amount_cents) for x in items if x.is_break] == [(kind, -100_001)]
+    assert summary(world).break_count == 1
+    assert summary(world).unexplained_cents == 0
