@@ -2,11 +2,13 @@
 
 import gc
 import weakref
+from types import SimpleNamespace
 
 import pytest
 
 from ledger import api as pb
 from ledger.reports.labels import label
+from ledger.service import health, metrics
 from ledger.service.reads import bank
 from ledger.service.reads.state_view import StateView
 from statemachine.model import commands as c
@@ -163,3 +165,15 @@ def test_in_edition_3_a_large_debit_is_a_break_that_leaves_the_equation_whole(se
     assert [(label(x, "kind"), x.amount_cents) for x in items if x.is_break] == [(kind, -100_001)]
     assert summary(world).break_count == 1
     assert summary(world).unexplained_cents == 0
+
+
+def test_the_metrics_show_the_verdict_and_each_side_of_suspense(world):
+    def measured(name, **labels):
+        health._measure(SimpleNamespace(state=world.state, now=lambda: world.state.now))
+        return metrics.REGISTRY.get_sample_value(f"margin_ledger_{name}", labels)
+
+    assert measured("unreconciled") == 0
+    world.final(world.debit("5m"), world.credit("7m"))
+    assert measured("unreconciled") == 1
+    assert measured("suspense_cents", direction="debit") == usd("5m")
+    assert measured("suspense_cents", direction="credit") == usd("7m")
