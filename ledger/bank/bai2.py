@@ -271,8 +271,10 @@ def _checked(
     standard = tuple(line for code, line in details if "100" <= code <= "699")
     left_out = [(code, line) for code, line in details if not _sign(code)]
     listed = statement.credits_cents - statement.debits_cents
-    if closed and listed != moved == sum(line.cents for line in standard):
-        # The balances show that the bank's own codes are memos.
+    # If the balances add up without the bank's own codes, those may be memos. A ledger may hold a
+    # swept day without them, and would take it with them for a second statement of that day.
+    swept = not moved and any(line.cents for line in standard)
+    if closed and moved == sum(line.cents for line in standard) and (swept or listed != moved):
         statement = replace(statement, lines=standard)
         left_out = [(code, x) for code, x in details if x.cents and not "100" <= code <= "699"]
     named = [

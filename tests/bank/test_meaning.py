@@ -234,3 +234,11 @@ def test_money_that_is_left_out_is_named(content, cause, load):
     assert not request.lines
     assert "1.00 ('W1')" in note
     assert cause in note
+
+
+def test_a_swept_day_keeps_the_totals_that_ledgers_hold_it_under(load):
+    content = bai2([*W1, Wire(-100, "S"), Wire(7, "X"), Wire(-7, "Y")], 0)
+    (request,), notes = load(content.replace("195,7,", "930,7,").replace("495,7,", "970,7,"))
+    assert [line.reference for line in request.lines] == ["W1", "S"]
+    assert "0.07 ('X') with type code 930" in notes[0]
+    assert "0.07 ('Y') with type code 970" in notes[1]
