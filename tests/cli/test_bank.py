@@ -252,3 +252,13 @@ def test_the_command_suggested_for_a_bounced_payout_puts_the_money_back(bank):
     proposal = bank.ok(f"{command} --json").json["proposal"]
     bank.as_bob(f"override approve {proposal['proposal_id']}")
     assert bank.position("JKL").fund_balance_cents == before + 7_000
+
+
+def test_treasury_writes_off_a_fee_alone_and_proposes_only_its_own_corrections(bank, monkeypatch):
+    load(bank, bai2([Wire(-1_500, "F1", "FEES"), Wire(-500_000, "X", "?")], opening=OPENING))
+    fee, debit = (item.line.line_id for item in bank.client.list_suspense())
+    monkeypatch.setenv("MARGIN_LEDGER_TOKEN", bank.server.add_principal("tess", "treasury"))
+    assert "House money falls by $15.00" in bank.ok(f"bank write-off {fee} --reason Fee").out
+    assert bank.refusal(f"bank write-off {debit} --alone --reason Fee") == "APPROVAL_REQUIRED"
+    assert "PROPOSAL-1, pending" in bank.ok(f"bank write-off {debit} --reason Fee").out
+    assert bank.refusal("override increase-fund 1m --reason Why") == "PERMISSION_DENIED"

@@ -24,7 +24,7 @@ from ledger.reports import reconciliation
 from ledger.reports.labels import counted, label, to_json
 from ledger.reports.lists import sheet_of
 from ledger.reports.tables import one_line, table
-from ledger.wire.errors import SetupError
+from ledger.wire.errors import RefusedError, SetupError
 from statemachine.basics.money import dollars, parse_dollars
 
 _JSON_FIELDS = (
@@ -188,8 +188,21 @@ def write_off(
     amount: Annotated[
         int | None, typer.Option(parser=_some, metavar="DOLLARS", help="Left out, all of it.")
     ] = None,
+    alone: Annotated[
+        bool, typer.Option("--alone", help="Write off a whole small line now, as treasury.")
+    ] = False,
 ) -> None:
-    """Propose to take money as the house's own, such as a fee or interest."""
+    """Propose to take money as the house's own, such as a fee or interest.
+
+    A whole line of at most the small amount needs no proposal: see --alone. That is the default for
+    a principal of treasury that is neither of risk nor on the committee.
+    """
+    if alone and (amount or not line_id):
+        raise SetupError("--alone writes off a whole line. Give LINE, and leave out --amount.")
+    whole = pb.WriteOffLineRequest(request_id=session.request_id, line_id=line_id, reason=reason)
+    if alone or (line_id and not amount and _is_treasurys_own(session, whole)):
+        session.write(whole, lambda reply: display.sentences(reply.effects))
+        return
     action = pb.WriteOff(line_id=line_id, amount_cents=amount or 0)
     propose(session, reason, pb.Override(write_off=action))
 
@@ -218,6 +231,18 @@ def _show_statement(statement: Statement) -> None:
         ),
     )
     print()
+
+
+def _is_treasurys_own(session: Session, request: pb.WriteOffLineRequest) -> bool:
+    if {pb.ROLE_RISK, pb.ROLE_COMMITTEE} & set(session.ledger.principal.roles):
+        return False
+    trial = pb.WriteOffLineRequest(validate_only=True)
+    trial.MergeFrom(request)
+    try:
+        session.client.send(trial)
+    except RefusedError:
+        return False
+    return True
 
 
 def _show_cleared(reply: pb.AllocateLineResponse | pb.PairLineResponse) -> None:
