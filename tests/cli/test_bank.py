@@ -59,6 +59,8 @@ def test_a_day_gives_the_same_balances_however_it_comes(bank, early, final):
         "bank": CLOSING,
         "ledger": usd("8.2bn"),
         "suspense": 8_600,
+        "suspense_credits": 10_100,
+        "suspense_debits": 1_500,
     }
     assert (bank.position("ABC").barred_cents, len(waiting(bank))) == (usd("400m"), 4)
 

@@ -49,7 +49,8 @@ def test_what_was_forgotten_is_recalled_and_the_log_verifies(server, client):
     server.stop()
     server.start()
     for proposal in client.list_proposals():
-        assert any("goes to suspense" in effect for effect in proposal.effects)
+        is_taken_back = proposal.override.reverse_payment.part == second  # in suspense already
+        assert any("goes to suspense" in effect for effect in proposal.effects) != is_taken_back
         approver.approve_override(proposal_id=proposal.proposal_id)
     items = list(client.list_suspense(page_size=1))
     assert [item.line.suspense_cents for item in items] == [usd("100m"), usd("401m"), usd("401m")]
