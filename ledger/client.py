@@ -301,6 +301,10 @@ class Client:
     record_contribution = _unary(pb.RecordContributionRequest, pb.RecordContributionResponse)
     withdraw_surplus = _unary(pb.WithdrawSurplusRequest, pb.WithdrawSurplusResponse)
     transfer_funds = _unary(pb.TransferFundsRequest, pb.TransferFundsResponse)
+    approve_payout = _unary(pb.ApprovePayoutRequest, pb.ApprovePayoutResponse)
+    send_payouts = _unary(pb.SendPayoutsRequest, pb.SendPayoutsResponse)
+    cancel_payout = _unary(pb.CancelPayoutRequest, pb.CancelPayoutResponse)
+    list_payouts = _paged(pb.ListPayoutsRequest, pb.Payout)
     place_hold = _unary(pb.PlaceHoldRequest, pb.PlaceHoldResponse)
 
     put_members = _unary(pb.PutMembersRequest, pb.PutMembersResponse)

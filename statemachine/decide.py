@@ -29,6 +29,8 @@ from statemachine.rules import (
     monitoring,
     opening,
     overrides,
+    payouts,
+    reversals,
     sizing,
     transfers,
 )
@@ -58,6 +60,9 @@ RULES = dict(
         _rule(c.RecordContribution, accounts.record_contribution),
         _rule(c.WithdrawSurplus, accounts.withdraw_surplus),
         _rule(c.TransferFunds, transfers.transfer_funds),
+        _rule(c.ApprovePayout, payouts.approve),
+        _rule(c.SendPayouts, payouts.send),
+        _rule(c.CancelPayout, reversals.cancel_payout),
         _rule(c.PlaceHold, holds.place_hold),
         _rule(c.SubmitPositions, family_issued.submit_positions),
         _rule(c.AddBankAccount, bank_accounts.add_account),
@@ -78,6 +83,7 @@ RULES = dict(
         _rule(c.AdvanceClock, administration.advance_clock),
         _rule(c.CreateLedger, administration.create_ledger),
         _rule(c.RecoverAdmin, administration.recover_admin),
+        _rule(c.RecoverToken, administration.recover_token),
         _rule(c.ReplaceSigningKey, administration.replace_signing_key),
         _rule(c.RecoverClock, clock.recover_clock),
         _rule(c.PassDeadline, lambda _state, _command: iter(())),  # see `_consequences`
@@ -90,6 +96,7 @@ _WHEN_DUE: dict[Due, Callable[[State, str], Events]] = {
     Due.SIZING: sizing.mark_missed,
     Due.FAMILY_ISSUED: family_issued.mark_overdue,
     Due.REPORT: monitoring.mark_missed,
+    Due.PAYOUT: payouts.mark_overdue,
 }
 
 
@@ -121,6 +128,8 @@ def decide(
 
     try:
         take(RULES[type(command)](state, command))
+        if state.unpaid_payout_ids:
+            take(payouts.mark_paid(state, events))
         take(_consequences(state))
         end_entry(state, events)
         take(deficits.record_deficits(state, events, postings))

@@ -74,7 +74,8 @@ def test_a_write_has_its_rule_reply_client_method_and_member_scope(method):
     if method is not SUBMIT_BATCH:
         kind = getattr(c, method.name)
         assert kind in RULES
-        assert issubclass(kind, c.MemberCommand) == (Role.MEMBER in method.roles)
+        is_scoped = issubclass(kind, c.MemberCommand | c.CancelPayout | c.RotateToken)
+        assert is_scoped == (Role.MEMBER in method.roles)
         own_fields = set(method.response.DESCRIPTOR.fields_by_name) - {"entry_position", "warnings"}
         assert (method.kind in BUILDERS) == bool(own_fields)
 

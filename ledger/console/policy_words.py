@@ -37,6 +37,7 @@ TOPICS = {
         "due_hour": "Hour of each deadline that is counted in days",
         "deadlines_count_business_days": "Deadlines count business days, not settlement days",
         "pay_out_confirmed_only": "A payment that the bank has not confirmed holds its member",
+        "dual_control": "No one principal can send cash out",
         "small_amount_cents": "A bank line too small to be a break, or to need two principals",
         "edition": "Edition of the rules",
     },

@@ -32,7 +32,11 @@ from statemachine.basics import fields
 from statemachine.model.values import Notice, Recipient
 
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 60
-_NAMED = {"risk-committee": Recipient.RISK_COMMITTEE, "regulators": Recipient.REGULATORS}
+_NAMED = {
+    "risk-committee": Recipient.RISK_COMMITTEE,
+    "regulators": Recipient.REGULATORS,
+    "treasury": Recipient.TREASURY,
+}
 
 _log = logging.getLogger(__name__)
 

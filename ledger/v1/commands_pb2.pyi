@@ -562,6 +562,7 @@ class WithdrawMarginResponse(_message.Message):
     CALLS_FIELD_NUMBER: _builtins.int
     PAYMENT_REFERENCE_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    PAYOUT_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
     payment_reference: _builtins.str
     """What the payout should quote, so that the bank's line confirms it. A preview has none."""
@@ -571,6 +572,10 @@ class WithdrawMarginResponse(_message.Message):
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def payout(self) -> _values_pb2.Payout:
+        """Under dual control, the payout that a withdrawal made."""
+
     def __init__(
         self,
         *,
@@ -578,10 +583,11 @@ class WithdrawMarginResponse(_message.Message):
         calls: _abc.Iterable[_values_pb2.Call | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         payment_reference: _builtins.str | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        payout: _values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "payout", b"payout"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "calls", b"calls", "entry_position", b"entry_position", "payment_reference", b"payment_reference", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "calls", b"calls", "entry_position", b"entry_position", "payment_reference", b"payment_reference", "payout", b"payout", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
@@ -768,12 +774,17 @@ class WithdrawSurplusResponse(_message.Message):
     BALANCE_CENTS_FIELD_NUMBER: _builtins.int
     PAYMENT_REFERENCE_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    PAYOUT_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
     balance_cents: _builtins.int
     payment_reference: _builtins.str
     """What the payout should quote, so that the bank's line confirms it. A preview has none."""
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def payout(self) -> _values_pb2.Payout:
+        """Under dual control, the payout that a withdrawal made."""
+
     def __init__(
         self,
         *,
@@ -781,10 +792,11 @@ class WithdrawSurplusResponse(_message.Message):
         balance_cents: _builtins.int | None = ...,
         payment_reference: _builtins.str | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        payout: _values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "payout", b"payout"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "balance_cents", b"balance_cents", "entry_position", b"entry_position", "payment_reference", b"payment_reference", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "balance_cents", b"balance_cents", "entry_position", b"entry_position", "payment_reference", b"payment_reference", "payout", b"payout", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
@@ -866,6 +878,200 @@ class TransferFundsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__entry_position) -> _WhichOneofReturnType__entry_position | None: ...
 
 Global___TransferFundsResponse: _TypeAlias = TransferFundsResponse  # noqa: Y015
+
+@_typing.final
+class ApprovePayoutRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    PAYOUT_ID_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    validate_only: _builtins.bool
+    payout_id: _builtins.str
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str | None = ...,
+        validate_only: _builtins.bool | None = ...,
+        payout_id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["payout_id", b"payout_id", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ApprovePayoutRequest: _TypeAlias = ApprovePayoutRequest  # noqa: Y015
+
+@_typing.final
+class ApprovePayoutResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    PAYOUT_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    entry_position: _builtins.int
+    @_builtins.property
+    def payout(self) -> _values_pb2.Payout: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        entry_position: _builtins.int | None = ...,
+        payout: _values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "payout", b"payout"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "payout", b"payout", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
+    _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__entry_position) -> _WhichOneofReturnType__entry_position | None: ...
+
+Global___ApprovePayoutResponse: _TypeAlias = ApprovePayoutResponse  # noqa: Y015
+
+@_typing.final
+class CancelPayoutRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    PAYOUT_ID_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    validate_only: _builtins.bool
+    payout_id: _builtins.str
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str | None = ...,
+        validate_only: _builtins.bool | None = ...,
+        payout_id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["payout_id", b"payout_id", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelPayoutRequest: _TypeAlias = CancelPayoutRequest  # noqa: Y015
+
+@_typing.final
+class CancelPayoutResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    PAYOUT_FIELD_NUMBER: _builtins.int
+    entry_position: _builtins.int
+    @_builtins.property
+    def payout(self) -> _values_pb2.Payout: ...
+    def __init__(
+        self,
+        *,
+        entry_position: _builtins.int | None = ...,
+        payout: _values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "payout", b"payout"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "payout", b"payout"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
+    _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__entry_position) -> _WhichOneofReturnType__entry_position | None: ...
+
+Global___CancelPayoutResponse: _TypeAlias = CancelPayoutResponse  # noqa: Y015
+
+@_typing.final
+class SendPayoutsRequest(_message.Message):
+    """Send this before the wires themselves. Only one request can take a payout from APPROVED to SENT,
+    so whoever is accepted is the one to send it.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    PAYOUT_IDS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    validate_only: _builtins.bool
+    @_builtins.property
+    def payout_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """At most 1,000. All are sent, or none."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str | None = ...,
+        validate_only: _builtins.bool | None = ...,
+        payout_ids: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["payout_ids", b"payout_ids", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SendPayoutsRequest: _TypeAlias = SendPayoutsRequest  # noqa: Y015
+
+@_typing.final
+class SendPayoutsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    PAYOUTS_FIELD_NUMBER: _builtins.int
+    entry_position: _builtins.int
+    @_builtins.property
+    def payouts(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Payout]: ...
+    def __init__(
+        self,
+        *,
+        entry_position: _builtins.int | None = ...,
+        payouts: _abc.Iterable[_values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "payouts", b"payouts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
+    _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__entry_position) -> _WhichOneofReturnType__entry_position | None: ...
+
+Global___SendPayoutsResponse: _TypeAlias = SendPayoutsResponse  # noqa: Y015
+
+@_typing.final
+class SetPayee(_message.Message):
+    """Set where a member's payouts go."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    ROUTING_NUMBER_FIELD_NUMBER: _builtins.int
+    ACCOUNT_NUMBER_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    name: _builtins.str
+    """At most 140 characters."""
+    routing_number: _builtins.str
+    """A US bank's nine digits."""
+    account_number: _builtins.str
+    """At most 34 letters and digits. Spaces and hyphens are dropped."""
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        name: _builtins.str | None = ...,
+        routing_number: _builtins.str | None = ...,
+        account_number: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account_number", b"account_number", "member_id", b"member_id", "name", b"name", "routing_number", b"routing_number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetPayee: _TypeAlias = SetPayee  # noqa: Y015
 
 @_typing.final
 class PlaceHoldRequest(_message.Message):
@@ -1841,6 +2047,11 @@ class Override(_message.Message):
     WRITE_OFF_FIELD_NUMBER: _builtins.int
     REVERSE_WRITE_OFF_FIELD_NUMBER: _builtins.int
     RESTATE_BANK_BALANCE_FIELD_NUMBER: _builtins.int
+    SET_PAYEE_FIELD_NUMBER: _builtins.int
+    ALLOCATE_LINE_FIELD_NUMBER: _builtins.int
+    PAIR_LINE_FIELD_NUMBER: _builtins.int
+    ADD_PRINCIPAL_FIELD_NUMBER: _builtins.int
+    ROTATE_TOKEN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def raise_call(self) -> Global___RaiseCall: ...
     @_builtins.property
@@ -1889,6 +2100,18 @@ class Override(_message.Message):
     def reverse_write_off(self) -> Global___ReverseWriteOff: ...
     @_builtins.property
     def restate_bank_balance(self) -> Global___RestateBankBalance: ...
+    @_builtins.property
+    def set_payee(self) -> Global___SetPayee: ...
+    @_builtins.property
+    def allocate_line(self) -> Global___AllocateLineRequest:
+        """Under dual control: a line above the small amount, a grant, and another principal's token."""
+
+    @_builtins.property
+    def pair_line(self) -> Global___PairLineRequest: ...
+    @_builtins.property
+    def add_principal(self) -> Global___AddPrincipalRequest: ...
+    @_builtins.property
+    def rotate_token(self) -> Global___RotateTokenRequest: ...
     def __init__(
         self,
         *,
@@ -1913,12 +2136,17 @@ class Override(_message.Message):
         write_off: Global___WriteOff | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         reverse_write_off: Global___ReverseWriteOff | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         restate_bank_balance: Global___RestateBankBalance | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        set_payee: Global___SetPayee | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        allocate_line: Global___AllocateLineRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        pair_line: Global___PairLineRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        add_principal: Global___AddPrincipalRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        rotate_token: Global___RotateTokenRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "cut_call", b"cut_call", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "cut_call", b"cut_call", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_payee", b"set_payee", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "cut_call", b"cut_call", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "cut_call", b"cut_call", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_payee", b"set_payee", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["raise_call", "cancel_call", "cut_call", "raise_increase", "reverse_payment", "change_policy", "submit_stress_report", "withdraw_margin", "withdraw_surplus", "reverse_withdrawal", "void_increase", "restate_fund", "issue_call", "increase_fund", "lift_hold", "activate_member", "size_fund", "remove_closure", "write_off", "reverse_write_off", "restate_bank_balance"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["raise_call", "cancel_call", "cut_call", "raise_increase", "reverse_payment", "change_policy", "submit_stress_report", "withdraw_margin", "withdraw_surplus", "reverse_withdrawal", "void_increase", "restate_fund", "issue_call", "increase_fund", "lift_hold", "activate_member", "size_fund", "remove_closure", "write_off", "reverse_write_off", "restate_bank_balance", "set_payee", "allocate_line", "pair_line", "add_principal", "rotate_token"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -2087,6 +2315,7 @@ class ApproveOverrideResponse(_message.Message):
     INCREASE_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     PAYMENT_REFERENCE_FIELD_NUMBER: _builtins.int
+    PAYOUT_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
     payment_reference: _builtins.str
     """What the payout should quote, so that the bank's line confirms it. A preview has none."""
@@ -2100,6 +2329,10 @@ class ApproveOverrideResponse(_message.Message):
     def increase(self) -> _values_pb2.Collection: ...
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def payout(self) -> _values_pb2.Payout:
+        """Under dual control, the payout that a withdrawal made."""
+
     def __init__(
         self,
         *,
@@ -2109,10 +2342,11 @@ class ApproveOverrideResponse(_message.Message):
         increase: _values_pb2.Collection | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         payment_reference: _builtins.str | None = ...,
+        payout: _values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "increase", b"increase", "proposal", b"proposal"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "increase", b"increase", "payout", b"payout", "proposal", b"proposal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "calls", b"calls", "entry_position", b"entry_position", "increase", b"increase", "payment_reference", b"payment_reference", "proposal", b"proposal", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "calls", b"calls", "entry_position", b"entry_position", "increase", b"increase", "payment_reference", b"payment_reference", "payout", b"payout", "proposal", b"proposal", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
     _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
@@ -2634,7 +2868,7 @@ Global___SubmitBatchResponse: _TypeAlias = SubmitBatchResponse  # noqa: Y015
 
 @_typing.final
 class CreateLedger(_message.Message):
-    """Entry 0. No client can send this or the next four."""
+    """Entry 0. No client can send this or the next five."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -2716,6 +2950,30 @@ class RecoverAdmin(_message.Message):
 Global___RecoverAdmin: _TypeAlias = RecoverAdmin  # noqa: Y015
 
 @_typing.final
+class RecoverToken(_message.Message):
+    """Someone with access to the data folder gave a principal of the committee a new token."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    TOKEN_HASH_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    token_hash: _builtins.bytes
+    def __init__(
+        self,
+        *,
+        name: _builtins.str | None = ...,
+        token_hash: _builtins.bytes | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "token_hash", b"token_hash"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecoverToken: _TypeAlias = RecoverToken  # noqa: Y015
+
+@_typing.final
 class ReplaceSigningKey(_message.Message):
     """Someone with access to the data folder replaced the key that signs checkpoints."""
 
@@ -2794,6 +3052,10 @@ class Command(_message.Message):
     ALLOCATE_LINE_FIELD_NUMBER: _builtins.int
     PAIR_LINE_FIELD_NUMBER: _builtins.int
     WRITE_OFF_LINE_FIELD_NUMBER: _builtins.int
+    RECOVER_TOKEN_FIELD_NUMBER: _builtins.int
+    APPROVE_PAYOUT_FIELD_NUMBER: _builtins.int
+    SEND_PAYOUTS_FIELD_NUMBER: _builtins.int
+    CANCEL_PAYOUT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def put_members(self) -> Global___PutMembersRequest: ...
     @_builtins.property
@@ -2860,6 +3122,14 @@ class Command(_message.Message):
     def pair_line(self) -> Global___PairLineRequest: ...
     @_builtins.property
     def write_off_line(self) -> Global___WriteOffLineRequest: ...
+    @_builtins.property
+    def recover_token(self) -> Global___RecoverToken: ...
+    @_builtins.property
+    def approve_payout(self) -> Global___ApprovePayoutRequest: ...
+    @_builtins.property
+    def send_payouts(self) -> Global___SendPayoutsRequest: ...
+    @_builtins.property
+    def cancel_payout(self) -> Global___CancelPayoutRequest: ...
     def __init__(
         self,
         *,
@@ -2896,12 +3166,16 @@ class Command(_message.Message):
         allocate_line: Global___AllocateLineRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         pair_line: Global___PairLineRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         write_off_line: Global___WriteOffLineRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        recover_token: Global___RecoverToken | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        approve_payout: Global___ApprovePayoutRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        send_payouts: Global___SendPayoutsRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        cancel_payout: Global___CancelPayoutRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "recover_token", b"recover_token", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "recover_token", b"recover_token", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "advance_clock", "submit_batch", "create_ledger", "pass_deadline", "recover_admin", "replace_signing_key", "transfer_funds", "place_hold", "record_zone_rules", "recover_clock", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "advance_clock", "submit_batch", "create_ledger", "pass_deadline", "recover_admin", "replace_signing_key", "transfer_funds", "place_hold", "record_zone_rules", "recover_clock", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line", "recover_token", "approve_payout", "send_payouts", "cancel_payout"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -2939,6 +3213,9 @@ class Reply(_message.Message):
     ALLOCATE_LINE_FIELD_NUMBER: _builtins.int
     PAIR_LINE_FIELD_NUMBER: _builtins.int
     WRITE_OFF_LINE_FIELD_NUMBER: _builtins.int
+    APPROVE_PAYOUT_FIELD_NUMBER: _builtins.int
+    SEND_PAYOUTS_FIELD_NUMBER: _builtins.int
+    CANCEL_PAYOUT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def put_members(self) -> Global___PutMembersResponse: ...
     @_builtins.property
@@ -2991,6 +3268,12 @@ class Reply(_message.Message):
     def pair_line(self) -> Global___PairLineResponse: ...
     @_builtins.property
     def write_off_line(self) -> Global___WriteOffLineResponse: ...
+    @_builtins.property
+    def approve_payout(self) -> Global___ApprovePayoutResponse: ...
+    @_builtins.property
+    def send_payouts(self) -> Global___SendPayoutsResponse: ...
+    @_builtins.property
+    def cancel_payout(self) -> Global___CancelPayoutResponse: ...
     def __init__(
         self,
         *,
@@ -3020,12 +3303,15 @@ class Reply(_message.Message):
         allocate_line: Global___AllocateLineResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         pair_line: Global___PairLineResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         write_off_line: Global___WriteOffLineResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        approve_payout: Global___ApprovePayoutResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        send_payouts: Global___SendPayoutsResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        cancel_payout: Global___CancelPayoutResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "transfer_funds", "place_hold", "record_zone_rules", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "transfer_funds", "place_hold", "record_zone_rules", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line", "approve_payout", "send_payouts", "cancel_payout"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 

@@ -293,6 +293,10 @@ class Event(_message.Message):
     LINE_SEEN_AGAIN_FIELD_NUMBER: _builtins.int
     CREDIT_TAKEN_BACK_FIELD_NUMBER: _builtins.int
     FAMILY_ISSUED_OVERDRAWN_FIELD_NUMBER: _builtins.int
+    PAYEE_SET_FIELD_NUMBER: _builtins.int
+    PAYOUT_CHANGED_FIELD_NUMBER: _builtins.int
+    PAYOUT_FELL_OVERDUE_FIELD_NUMBER: _builtins.int
+    PAYOUT_RESCHEDULED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ledger_created(self) -> Global___LedgerCreated: ...
     @_builtins.property
@@ -425,6 +429,14 @@ class Event(_message.Message):
     def credit_taken_back(self) -> Global___CreditTakenBack: ...
     @_builtins.property
     def family_issued_overdrawn(self) -> Global___FamilyIssuedOverdrawn: ...
+    @_builtins.property
+    def payee_set(self) -> Global___PayeeSet: ...
+    @_builtins.property
+    def payout_changed(self) -> Global___PayoutChanged: ...
+    @_builtins.property
+    def payout_fell_overdue(self) -> Global___PayoutFellOverdue: ...
+    @_builtins.property
+    def payout_rescheduled(self) -> Global___PayoutRescheduled: ...
     def __init__(
         self,
         *,
@@ -494,12 +506,16 @@ class Event(_message.Message):
         line_seen_again: Global___LineSeenAgain | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         credit_taken_back: Global___CreditTakenBack | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         family_issued_overdrawn: Global___FamilyIssuedOverdrawn | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        payee_set: Global___PayeeSet | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        payout_changed: Global___PayoutChanged | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        payout_fell_overdue: Global___PayoutFellOverdue | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        payout_rescheduled: Global___PayoutRescheduled | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payout_recovered", b"payout_recovered", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payout_recovered", b"payout_recovered", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["ledger_created", "signing_key_replaced", "principal_changed", "policy_changed", "closure_added", "members_changed", "fund_opened", "stress_report_recorded", "margin_call_event_declared", "call_issued", "deposit_recorded", "call_locked", "call_released", "margin_withdrawn", "call_fell_overdue", "call_cancelled", "call_cut", "deposit_reversed", "increase_tested", "fund_increased", "increase_reviewed", "fund_sized", "sizing_missed", "collection_fell_overdue", "collection_collected", "collection_lapsed", "period_started", "contribution_recorded", "contribution_reversed", "surplus_withdrawn", "family_issued_charged", "family_issued_fell_overdue", "proposal_changed", "notice_issued", "closure_removed", "report_missed", "deposit_recovered", "payout_recovered", "margin_returned", "surplus_returned", "funds_transferred", "increase_voided", "fund_restated", "opening_balance_restated", "deficit_changed", "hold_placed", "hold_lifted", "zone_rules_recorded", "clock_recovered", "call_rescheduled", "collection_rescheduled", "family_issued_rescheduled", "bank_account_added", "bank_account_removed", "bank_started", "statement_recorded", "line_matched", "line_suspended", "lines_paired", "line_missed", "missing_line_cleared", "break_found", "written_off", "line_seen_again", "credit_taken_back", "family_issued_overdrawn"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["ledger_created", "signing_key_replaced", "principal_changed", "policy_changed", "closure_added", "members_changed", "fund_opened", "stress_report_recorded", "margin_call_event_declared", "call_issued", "deposit_recorded", "call_locked", "call_released", "margin_withdrawn", "call_fell_overdue", "call_cancelled", "call_cut", "deposit_reversed", "increase_tested", "fund_increased", "increase_reviewed", "fund_sized", "sizing_missed", "collection_fell_overdue", "collection_collected", "collection_lapsed", "period_started", "contribution_recorded", "contribution_reversed", "surplus_withdrawn", "family_issued_charged", "family_issued_fell_overdue", "proposal_changed", "notice_issued", "closure_removed", "report_missed", "deposit_recovered", "payout_recovered", "margin_returned", "surplus_returned", "funds_transferred", "increase_voided", "fund_restated", "opening_balance_restated", "deficit_changed", "hold_placed", "hold_lifted", "zone_rules_recorded", "clock_recovered", "call_rescheduled", "collection_rescheduled", "family_issued_rescheduled", "bank_account_added", "bank_account_removed", "bank_started", "statement_recorded", "line_matched", "line_suspended", "lines_paired", "line_missed", "missing_line_cleared", "break_found", "written_off", "line_seen_again", "credit_taken_back", "family_issued_overdrawn", "payee_set", "payout_changed", "payout_fell_overdue", "payout_rescheduled"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -2366,3 +2382,87 @@ class FamilyIssuedOverdrawn(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___FamilyIssuedOverdrawn: _TypeAlias = FamilyIssuedOverdrawn  # noqa: Y015
+
+@_typing.final
+class PayeeSet(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAYEE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def payee(self) -> _values_pb2.Payee: ...
+    def __init__(
+        self,
+        *,
+        payee: _values_pb2.Payee | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["payee", b"payee"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["payee", b"payee"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PayeeSet: _TypeAlias = PayeeSet  # noqa: Y015
+
+@_typing.final
+class PayoutChanged(_message.Message):
+    """It was requested, or has taken a step of its lifecycle."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAYOUT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def payout(self) -> _values_pb2.Payout: ...
+    def __init__(
+        self,
+        *,
+        payout: _values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["payout", b"payout"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["payout", b"payout"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PayoutChanged: _TypeAlias = PayoutChanged  # noqa: Y015
+
+@_typing.final
+class PayoutFellOverdue(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAYOUT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def payout(self) -> _values_pb2.Payout: ...
+    def __init__(
+        self,
+        *,
+        payout: _values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["payout", b"payout"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["payout", b"payout"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PayoutFellOverdue: _TypeAlias = PayoutFellOverdue  # noqa: Y015
+
+@_typing.final
+class PayoutRescheduled(_message.Message):
+    """A recovery of the clock has moved its due time."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAYOUT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def payout(self) -> _values_pb2.Payout: ...
+    def __init__(
+        self,
+        *,
+        payout: _values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["payout", b"payout"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["payout", b"payout"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PayoutRescheduled: _TypeAlias = PayoutRescheduled  # noqa: Y015

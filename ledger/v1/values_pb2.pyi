@@ -163,6 +163,7 @@ class _RecipientEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Recipient.V
     RECIPIENT_MEMBER: _Recipient.ValueType  # 1
     RECIPIENT_RISK_COMMITTEE: _Recipient.ValueType  # 2
     RECIPIENT_REGULATORS: _Recipient.ValueType  # 3
+    RECIPIENT_TREASURY: _Recipient.ValueType  # 4
 
 class Recipient(_Recipient, metaclass=_RecipientEnumTypeWrapper): ...
 
@@ -170,6 +171,7 @@ RECIPIENT_UNSPECIFIED: Recipient.ValueType  # 0
 RECIPIENT_MEMBER: Recipient.ValueType  # 1
 RECIPIENT_RISK_COMMITTEE: Recipient.ValueType  # 2
 RECIPIENT_REGULATORS: Recipient.ValueType  # 3
+RECIPIENT_TREASURY: Recipient.ValueType  # 4
 Global___Recipient: _TypeAlias = Recipient  # noqa: Y015
 
 class _NoticeKind:
@@ -218,6 +220,15 @@ class _NoticeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_NoticeKind
     """By someone other than its principal."""
     NOTICE_KIND_PAID_IN_TIME: _NoticeKind.ValueType  # 35
     """A call turns out to have been paid on time, after an increase was decided without it."""
+    NOTICE_KIND_PAYEE_SET: _NoticeKind.ValueType  # 36
+    NOTICE_KIND_PAYOUT_REQUESTED: _NoticeKind.ValueType  # 37
+    """These seven go to the member and to treasury. The subject is the payout's id."""
+    NOTICE_KIND_PAYOUT_APPROVED: _NoticeKind.ValueType  # 38
+    NOTICE_KIND_PAYOUT_SENT: _NoticeKind.ValueType  # 39
+    NOTICE_KIND_PAYOUT_PAID: _NoticeKind.ValueType  # 40
+    NOTICE_KIND_PAYOUT_CANCELLED: _NoticeKind.ValueType  # 41
+    NOTICE_KIND_PAYOUT_RETURNED: _NoticeKind.ValueType  # 42
+    NOTICE_KIND_PAYOUT_OVERDUE: _NoticeKind.ValueType  # 43
 
 class NoticeKind(_NoticeKind, metaclass=_NoticeKindEnumTypeWrapper): ...
 
@@ -261,6 +272,15 @@ NOTICE_KIND_TOKEN_REPLACED: NoticeKind.ValueType  # 34
 """By someone other than its principal."""
 NOTICE_KIND_PAID_IN_TIME: NoticeKind.ValueType  # 35
 """A call turns out to have been paid on time, after an increase was decided without it."""
+NOTICE_KIND_PAYEE_SET: NoticeKind.ValueType  # 36
+NOTICE_KIND_PAYOUT_REQUESTED: NoticeKind.ValueType  # 37
+"""These seven go to the member and to treasury. The subject is the payout's id."""
+NOTICE_KIND_PAYOUT_APPROVED: NoticeKind.ValueType  # 38
+NOTICE_KIND_PAYOUT_SENT: NoticeKind.ValueType  # 39
+NOTICE_KIND_PAYOUT_PAID: NoticeKind.ValueType  # 40
+NOTICE_KIND_PAYOUT_CANCELLED: NoticeKind.ValueType  # 41
+NOTICE_KIND_PAYOUT_RETURNED: NoticeKind.ValueType  # 42
+NOTICE_KIND_PAYOUT_OVERDUE: NoticeKind.ValueType  # 43
 Global___NoticeKind: _TypeAlias = NoticeKind  # noqa: Y015
 
 class _Role:
@@ -334,6 +354,15 @@ class _MovementKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Movement
     MOVEMENT_KIND_SUSPENSE: _MovementKind.ValueType  # 25
     """These two concern no member."""
     MOVEMENT_KIND_WRITE_OFF: _MovementKind.ValueType  # 26
+    MOVEMENT_KIND_PAYOUT_REQUESTED: _MovementKind.ValueType  # 27
+    """The steps of a payout, whose id is the reason. Its money moves in the withdrawal, and its reversal."""
+    MOVEMENT_KIND_PAYOUT_APPROVED: _MovementKind.ValueType  # 28
+    MOVEMENT_KIND_PAYOUT_SENT: _MovementKind.ValueType  # 29
+    MOVEMENT_KIND_PAYOUT_PAID: _MovementKind.ValueType  # 30
+    MOVEMENT_KIND_PAYOUT_CANCELLED: _MovementKind.ValueType  # 31
+    MOVEMENT_KIND_PAYOUT_RETURNED: _MovementKind.ValueType  # 32
+    MOVEMENT_KIND_PAYOUT_OVERDUE: _MovementKind.ValueType  # 33
+    MOVEMENT_KIND_PAYEE_SET: _MovementKind.ValueType  # 34
 
 class MovementKind(_MovementKind, metaclass=_MovementKindEnumTypeWrapper): ...
 
@@ -373,7 +402,49 @@ MOVEMENT_KIND_CONFIRMATION_LOST: MovementKind.ValueType  # 24
 MOVEMENT_KIND_SUSPENSE: MovementKind.ValueType  # 25
 """These two concern no member."""
 MOVEMENT_KIND_WRITE_OFF: MovementKind.ValueType  # 26
+MOVEMENT_KIND_PAYOUT_REQUESTED: MovementKind.ValueType  # 27
+"""The steps of a payout, whose id is the reason. Its money moves in the withdrawal, and its reversal."""
+MOVEMENT_KIND_PAYOUT_APPROVED: MovementKind.ValueType  # 28
+MOVEMENT_KIND_PAYOUT_SENT: MovementKind.ValueType  # 29
+MOVEMENT_KIND_PAYOUT_PAID: MovementKind.ValueType  # 30
+MOVEMENT_KIND_PAYOUT_CANCELLED: MovementKind.ValueType  # 31
+MOVEMENT_KIND_PAYOUT_RETURNED: MovementKind.ValueType  # 32
+MOVEMENT_KIND_PAYOUT_OVERDUE: MovementKind.ValueType  # 33
+MOVEMENT_KIND_PAYEE_SET: MovementKind.ValueType  # 34
 Global___MovementKind: _TypeAlias = MovementKind  # noqa: Y015
+
+class _PayoutState:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _PayoutStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_PayoutState.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    PAYOUT_STATE_UNSPECIFIED: _PayoutState.ValueType  # 0
+    PAYOUT_STATE_REQUESTED: _PayoutState.ValueType  # 1
+    """The withdrawal is booked, and waits for a second principal."""
+    PAYOUT_STATE_APPROVED: _PayoutState.ValueType  # 2
+    PAYOUT_STATE_SENT: _PayoutState.ValueType  # 3
+    """Treasury has given it to the bank, or is about to."""
+    PAYOUT_STATE_PAID: _PayoutState.ValueType  # 4
+    """The bank's debit has confirmed it."""
+    PAYOUT_STATE_CANCELLED: _PayoutState.ValueType  # 5
+    """In these two, the money has gone back to where it came from."""
+    PAYOUT_STATE_RETURNED: _PayoutState.ValueType  # 6
+
+class PayoutState(_PayoutState, metaclass=_PayoutStateEnumTypeWrapper): ...
+
+PAYOUT_STATE_UNSPECIFIED: PayoutState.ValueType  # 0
+PAYOUT_STATE_REQUESTED: PayoutState.ValueType  # 1
+"""The withdrawal is booked, and waits for a second principal."""
+PAYOUT_STATE_APPROVED: PayoutState.ValueType  # 2
+PAYOUT_STATE_SENT: PayoutState.ValueType  # 3
+"""Treasury has given it to the bank, or is about to."""
+PAYOUT_STATE_PAID: PayoutState.ValueType  # 4
+"""The bank's debit has confirmed it."""
+PAYOUT_STATE_CANCELLED: PayoutState.ValueType  # 5
+"""In these two, the money has gone back to where it came from."""
+PAYOUT_STATE_RETURNED: PayoutState.ValueType  # 6
+Global___PayoutState: _TypeAlias = PayoutState  # noqa: Y015
 
 @_typing.final
 class Policy(_message.Message):
@@ -408,6 +479,7 @@ class Policy(_message.Message):
     EDITION_FIELD_NUMBER: _builtins.int
     PAY_OUT_CONFIRMED_ONLY_FIELD_NUMBER: _builtins.int
     SMALL_AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    DUAL_CONTROL_FIELD_NUMBER: _builtins.int
     call_threshold_bps: _builtins.int
     """A Projected Draw of at least this share of the fund is a Margin Call Event."""
     cap_cents: _builtins.int
@@ -448,6 +520,8 @@ class Policy(_message.Message):
     """Once there is a bank account, a member with a payment that the bank has not confirmed is on hold."""
     small_amount_cents: _builtins.int
     """A bank line up to this amount is too small to be a break, or to need a second principal."""
+    dual_control: _builtins.bool
+    """No one principal can send cash out. It needs edition 3."""
     def __init__(
         self,
         *,
@@ -478,10 +552,11 @@ class Policy(_message.Message):
         edition: _builtins.int | None = ...,
         pay_out_confirmed_only: _builtins.bool | None = ...,
         small_amount_cents: _builtins.int | None = ...,
+        dual_control: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_average_days", b"_average_days", "_call_due_minutes", b"_call_due_minutes", "_call_threshold_bps", b"_call_threshold_bps", "_cap_cents", b"_cap_cents", "_cap_net_capital_bps", b"_cap_net_capital_bps", "_collection_due_days", b"_collection_due_days", "_deadlines_count_business_days", b"_deadlines_count_business_days", "_due_hour", b"_due_hour", "_edition", b"_edition", "_family_issued_due_days", b"_family_issued_due_days", "_fixed_contribution_cents", b"_fixed_contribution_cents", "_increase_due_days", b"_increase_due_days", "_increase_minimum_cents", b"_increase_minimum_cents", "_increase_multiple_bps", b"_increase_multiple_bps", "_increase_threshold_bps", b"_increase_threshold_bps", "_lookback_months", b"_lookback_months", "_open_interest_weight_bps", b"_open_interest_weight_bps", "_parallel_run", b"_parallel_run", "_pay_out_confirmed_only", b"_pay_out_confirmed_only", "_prudential_margin_cents", b"_prudential_margin_cents", "_rating_5_equity_bps", b"_rating_5_equity_bps", "_rating_5_fixed_income_bps", b"_rating_5_fixed_income_bps", "_rating_6_7_equity_bps", b"_rating_6_7_equity_bps", "_rating_6_7_fixed_income_bps", b"_rating_6_7_fixed_income_bps", "_small_amount_cents", b"_small_amount_cents", "_total_risk_weight_bps", b"_total_risk_weight_bps", "_volume_weight_bps", b"_volume_weight_bps", "average_days", b"average_days", "call_due_minutes", b"call_due_minutes", "call_threshold_bps", b"call_threshold_bps", "cap_cents", b"cap_cents", "cap_net_capital_bps", b"cap_net_capital_bps", "collection_due_days", b"collection_due_days", "deadlines_count_business_days", b"deadlines_count_business_days", "due_hour", b"due_hour", "edition", b"edition", "family_issued_due_days", b"family_issued_due_days", "fixed_contribution_cents", b"fixed_contribution_cents", "increase_due_days", b"increase_due_days", "increase_minimum_cents", b"increase_minimum_cents", "increase_multiple_bps", b"increase_multiple_bps", "increase_threshold_bps", b"increase_threshold_bps", "lookback_months", b"lookback_months", "open_interest_weight_bps", b"open_interest_weight_bps", "parallel_run", b"parallel_run", "pay_out_confirmed_only", b"pay_out_confirmed_only", "prudential_margin_cents", b"prudential_margin_cents", "rating_5_equity_bps", b"rating_5_equity_bps", "rating_5_fixed_income_bps", b"rating_5_fixed_income_bps", "rating_6_7_equity_bps", b"rating_6_7_equity_bps", "rating_6_7_fixed_income_bps", b"rating_6_7_fixed_income_bps", "small_amount_cents", b"small_amount_cents", "total_risk_weight_bps", b"total_risk_weight_bps", "volume_weight_bps", b"volume_weight_bps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_average_days", b"_average_days", "_call_due_minutes", b"_call_due_minutes", "_call_threshold_bps", b"_call_threshold_bps", "_cap_cents", b"_cap_cents", "_cap_net_capital_bps", b"_cap_net_capital_bps", "_collection_due_days", b"_collection_due_days", "_deadlines_count_business_days", b"_deadlines_count_business_days", "_dual_control", b"_dual_control", "_due_hour", b"_due_hour", "_edition", b"_edition", "_family_issued_due_days", b"_family_issued_due_days", "_fixed_contribution_cents", b"_fixed_contribution_cents", "_increase_due_days", b"_increase_due_days", "_increase_minimum_cents", b"_increase_minimum_cents", "_increase_multiple_bps", b"_increase_multiple_bps", "_increase_threshold_bps", b"_increase_threshold_bps", "_lookback_months", b"_lookback_months", "_open_interest_weight_bps", b"_open_interest_weight_bps", "_parallel_run", b"_parallel_run", "_pay_out_confirmed_only", b"_pay_out_confirmed_only", "_prudential_margin_cents", b"_prudential_margin_cents", "_rating_5_equity_bps", b"_rating_5_equity_bps", "_rating_5_fixed_income_bps", b"_rating_5_fixed_income_bps", "_rating_6_7_equity_bps", b"_rating_6_7_equity_bps", "_rating_6_7_fixed_income_bps", b"_rating_6_7_fixed_income_bps", "_small_amount_cents", b"_small_amount_cents", "_total_risk_weight_bps", b"_total_risk_weight_bps", "_volume_weight_bps", b"_volume_weight_bps", "average_days", b"average_days", "call_due_minutes", b"call_due_minutes", "call_threshold_bps", b"call_threshold_bps", "cap_cents", b"cap_cents", "cap_net_capital_bps", b"cap_net_capital_bps", "collection_due_days", b"collection_due_days", "deadlines_count_business_days", b"deadlines_count_business_days", "dual_control", b"dual_control", "due_hour", b"due_hour", "edition", b"edition", "family_issued_due_days", b"family_issued_due_days", "fixed_contribution_cents", b"fixed_contribution_cents", "increase_due_days", b"increase_due_days", "increase_minimum_cents", b"increase_minimum_cents", "increase_multiple_bps", b"increase_multiple_bps", "increase_threshold_bps", b"increase_threshold_bps", "lookback_months", b"lookback_months", "open_interest_weight_bps", b"open_interest_weight_bps", "parallel_run", b"parallel_run", "pay_out_confirmed_only", b"pay_out_confirmed_only", "prudential_margin_cents", b"prudential_margin_cents", "rating_5_equity_bps", b"rating_5_equity_bps", "rating_5_fixed_income_bps", b"rating_5_fixed_income_bps", "rating_6_7_equity_bps", b"rating_6_7_equity_bps", "rating_6_7_fixed_income_bps", b"rating_6_7_fixed_income_bps", "small_amount_cents", b"small_amount_cents", "total_risk_weight_bps", b"total_risk_weight_bps", "volume_weight_bps", b"volume_weight_bps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_average_days", b"_average_days", "_call_due_minutes", b"_call_due_minutes", "_call_threshold_bps", b"_call_threshold_bps", "_cap_cents", b"_cap_cents", "_cap_net_capital_bps", b"_cap_net_capital_bps", "_collection_due_days", b"_collection_due_days", "_deadlines_count_business_days", b"_deadlines_count_business_days", "_due_hour", b"_due_hour", "_edition", b"_edition", "_family_issued_due_days", b"_family_issued_due_days", "_fixed_contribution_cents", b"_fixed_contribution_cents", "_increase_due_days", b"_increase_due_days", "_increase_minimum_cents", b"_increase_minimum_cents", "_increase_multiple_bps", b"_increase_multiple_bps", "_increase_threshold_bps", b"_increase_threshold_bps", "_lookback_months", b"_lookback_months", "_open_interest_weight_bps", b"_open_interest_weight_bps", "_parallel_run", b"_parallel_run", "_pay_out_confirmed_only", b"_pay_out_confirmed_only", "_prudential_margin_cents", b"_prudential_margin_cents", "_rating_5_equity_bps", b"_rating_5_equity_bps", "_rating_5_fixed_income_bps", b"_rating_5_fixed_income_bps", "_rating_6_7_equity_bps", b"_rating_6_7_equity_bps", "_rating_6_7_fixed_income_bps", b"_rating_6_7_fixed_income_bps", "_small_amount_cents", b"_small_amount_cents", "_total_risk_weight_bps", b"_total_risk_weight_bps", "_volume_weight_bps", b"_volume_weight_bps", "average_days", b"average_days", "call_due_minutes", b"call_due_minutes", "call_threshold_bps", b"call_threshold_bps", "cap_cents", b"cap_cents", "cap_net_capital_bps", b"cap_net_capital_bps", "collection_due_days", b"collection_due_days", "deadlines_count_business_days", b"deadlines_count_business_days", "due_hour", b"due_hour", "edition", b"edition", "family_issued_due_days", b"family_issued_due_days", "fixed_contribution_cents", b"fixed_contribution_cents", "increase_due_days", b"increase_due_days", "increase_minimum_cents", b"increase_minimum_cents", "increase_multiple_bps", b"increase_multiple_bps", "increase_threshold_bps", b"increase_threshold_bps", "lookback_months", b"lookback_months", "open_interest_weight_bps", b"open_interest_weight_bps", "parallel_run", b"parallel_run", "pay_out_confirmed_only", b"pay_out_confirmed_only", "prudential_margin_cents", b"prudential_margin_cents", "rating_5_equity_bps", b"rating_5_equity_bps", "rating_5_fixed_income_bps", b"rating_5_fixed_income_bps", "rating_6_7_equity_bps", b"rating_6_7_equity_bps", "rating_6_7_fixed_income_bps", b"rating_6_7_fixed_income_bps", "small_amount_cents", b"small_amount_cents", "total_risk_weight_bps", b"total_risk_weight_bps", "volume_weight_bps", b"volume_weight_bps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_average_days", b"_average_days", "_call_due_minutes", b"_call_due_minutes", "_call_threshold_bps", b"_call_threshold_bps", "_cap_cents", b"_cap_cents", "_cap_net_capital_bps", b"_cap_net_capital_bps", "_collection_due_days", b"_collection_due_days", "_deadlines_count_business_days", b"_deadlines_count_business_days", "_dual_control", b"_dual_control", "_due_hour", b"_due_hour", "_edition", b"_edition", "_family_issued_due_days", b"_family_issued_due_days", "_fixed_contribution_cents", b"_fixed_contribution_cents", "_increase_due_days", b"_increase_due_days", "_increase_minimum_cents", b"_increase_minimum_cents", "_increase_multiple_bps", b"_increase_multiple_bps", "_increase_threshold_bps", b"_increase_threshold_bps", "_lookback_months", b"_lookback_months", "_open_interest_weight_bps", b"_open_interest_weight_bps", "_parallel_run", b"_parallel_run", "_pay_out_confirmed_only", b"_pay_out_confirmed_only", "_prudential_margin_cents", b"_prudential_margin_cents", "_rating_5_equity_bps", b"_rating_5_equity_bps", "_rating_5_fixed_income_bps", b"_rating_5_fixed_income_bps", "_rating_6_7_equity_bps", b"_rating_6_7_equity_bps", "_rating_6_7_fixed_income_bps", b"_rating_6_7_fixed_income_bps", "_small_amount_cents", b"_small_amount_cents", "_total_risk_weight_bps", b"_total_risk_weight_bps", "_volume_weight_bps", b"_volume_weight_bps", "average_days", b"average_days", "call_due_minutes", b"call_due_minutes", "call_threshold_bps", b"call_threshold_bps", "cap_cents", b"cap_cents", "cap_net_capital_bps", b"cap_net_capital_bps", "collection_due_days", b"collection_due_days", "deadlines_count_business_days", b"deadlines_count_business_days", "dual_control", b"dual_control", "due_hour", b"due_hour", "edition", b"edition", "family_issued_due_days", b"family_issued_due_days", "fixed_contribution_cents", b"fixed_contribution_cents", "increase_due_days", b"increase_due_days", "increase_minimum_cents", b"increase_minimum_cents", "increase_multiple_bps", b"increase_multiple_bps", "increase_threshold_bps", b"increase_threshold_bps", "lookback_months", b"lookback_months", "open_interest_weight_bps", b"open_interest_weight_bps", "parallel_run", b"parallel_run", "pay_out_confirmed_only", b"pay_out_confirmed_only", "prudential_margin_cents", b"prudential_margin_cents", "rating_5_equity_bps", b"rating_5_equity_bps", "rating_5_fixed_income_bps", b"rating_5_fixed_income_bps", "rating_6_7_equity_bps", b"rating_6_7_equity_bps", "rating_6_7_fixed_income_bps", b"rating_6_7_fixed_income_bps", "small_amount_cents", b"small_amount_cents", "total_risk_weight_bps", b"total_risk_weight_bps", "volume_weight_bps", b"volume_weight_bps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__average_days: _TypeAlias = _typing.Literal["average_days"]  # noqa: Y015
     _WhichOneofArgType__average_days: _TypeAlias = _typing.Literal["_average_days", b"_average_days"]  # noqa: Y015
@@ -497,6 +572,8 @@ class Policy(_message.Message):
     _WhichOneofArgType__collection_due_days: _TypeAlias = _typing.Literal["_collection_due_days", b"_collection_due_days"]  # noqa: Y015
     _WhichOneofReturnType__deadlines_count_business_days: _TypeAlias = _typing.Literal["deadlines_count_business_days"]  # noqa: Y015
     _WhichOneofArgType__deadlines_count_business_days: _TypeAlias = _typing.Literal["_deadlines_count_business_days", b"_deadlines_count_business_days"]  # noqa: Y015
+    _WhichOneofReturnType__dual_control: _TypeAlias = _typing.Literal["dual_control"]  # noqa: Y015
+    _WhichOneofArgType__dual_control: _TypeAlias = _typing.Literal["_dual_control", b"_dual_control"]  # noqa: Y015
     _WhichOneofReturnType__due_hour: _TypeAlias = _typing.Literal["due_hour"]  # noqa: Y015
     _WhichOneofArgType__due_hour: _TypeAlias = _typing.Literal["_due_hour", b"_due_hour"]  # noqa: Y015
     _WhichOneofReturnType__edition: _TypeAlias = _typing.Literal["edition"]  # noqa: Y015
@@ -551,6 +628,8 @@ class Policy(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__collection_due_days) -> _WhichOneofReturnType__collection_due_days | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__deadlines_count_business_days) -> _WhichOneofReturnType__deadlines_count_business_days | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dual_control) -> _WhichOneofReturnType__dual_control | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__due_hour) -> _WhichOneofReturnType__due_hour | None: ...
     @_typing.overload
@@ -1441,3 +1520,117 @@ class Position(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Position: _TypeAlias = Position  # noqa: Y015
+
+@_typing.final
+class Payee(_message.Message):
+    """Where a member is paid."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    ROUTING_NUMBER_FIELD_NUMBER: _builtins.int
+    ACCOUNT_NUMBER_FIELD_NUMBER: _builtins.int
+    SET_TIME_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    name: _builtins.str
+    routing_number: _builtins.str
+    account_number: _builtins.str
+    @_builtins.property
+    def set_time(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        name: _builtins.str | None = ...,
+        routing_number: _builtins.str | None = ...,
+        account_number: _builtins.str | None = ...,
+        set_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["set_time", b"set_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account_number", b"account_number", "member_id", b"member_id", "name", b"name", "routing_number", b"routing_number", "set_time", b"set_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Payee: _TypeAlias = Payee  # noqa: Y015
+
+@_typing.final
+class Payout(_message.Message):
+    """A withdrawal under dual control, on its way to the member's bank."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAYOUT_ID_FIELD_NUMBER: _builtins.int
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    REQUESTER_FIELD_NUMBER: _builtins.int
+    REQUEST_TIME_FIELD_NUMBER: _builtins.int
+    DUE_TIME_FIELD_NUMBER: _builtins.int
+    OVERDUE_FIELD_NUMBER: _builtins.int
+    APPROVER_FIELD_NUMBER: _builtins.int
+    APPROVE_TIME_FIELD_NUMBER: _builtins.int
+    PAYEE_FIELD_NUMBER: _builtins.int
+    SENDER_FIELD_NUMBER: _builtins.int
+    SEND_TIME_FIELD_NUMBER: _builtins.int
+    PAYMENT_REFERENCE_FIELD_NUMBER: _builtins.int
+    payout_id: _builtins.str
+    """As in PAYOUT-1."""
+    member_id: _builtins.str
+    amount_cents: _builtins.int
+    state: Global___PayoutState.ValueType
+    account: Global___Account.ValueType
+    """Where the money came from."""
+    entry_position: _builtins.int
+    """The withdrawal's."""
+    requester: _builtins.str
+    overdue: _builtins.bool
+    """Only until it is sent."""
+    approver: _builtins.str
+    sender: _builtins.str
+    payment_reference: _builtins.str
+    """What the wire should quote. A reply has it, and an event does not."""
+    @_builtins.property
+    def request_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def due_time(self) -> _timestamp_pb2.Timestamp:
+        """By when it should be sent."""
+
+    @_builtins.property
+    def approve_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def payee(self) -> Global___Payee:
+        """As it was when the payout was approved. Unset before that."""
+
+    @_builtins.property
+    def send_time(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        payout_id: _builtins.str | None = ...,
+        member_id: _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        state: Global___PayoutState.ValueType | _builtins.str | None = ...,
+        account: Global___Account.ValueType | _builtins.str | None = ...,
+        entry_position: _builtins.int | None = ...,
+        requester: _builtins.str | None = ...,
+        request_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        due_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        overdue: _builtins.bool | None = ...,
+        approver: _builtins.str | None = ...,
+        approve_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        payee: Global___Payee | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        sender: _builtins.str | None = ...,
+        send_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        payment_reference: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approve_time", b"approve_time", "due_time", b"due_time", "payee", b"payee", "request_time", b"request_time", "send_time", b"send_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "amount_cents", b"amount_cents", "approve_time", b"approve_time", "approver", b"approver", "due_time", b"due_time", "entry_position", b"entry_position", "member_id", b"member_id", "overdue", b"overdue", "payee", b"payee", "payment_reference", b"payment_reference", "payout_id", b"payout_id", "request_time", b"request_time", "requester", b"requester", "send_time", b"send_time", "sender", b"sender", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Payout: _TypeAlias = Payout  # noqa: Y015

@@ -13,7 +13,14 @@ from statemachine.state import State
 
 NOBODY = ""  # no member has this id, so only a principal that reaches everyone covers it
 _TREASURYS_OWN = (
-    c.ReversePayment | c.ReverseWithdrawal | c.WriteOff | c.ReverseWriteOff | c.RestateBankBalance
+    c.ReversePayment
+    | c.ReverseWithdrawal
+    | c.WriteOff
+    | c.ReverseWriteOff
+    | c.RestateBankBalance
+    | c.SetPayee
+    | c.AllocateLine
+    | c.PairLine
 )
 
 
@@ -33,9 +40,20 @@ class Scope:
         if not self.covers(member_id):
             raise denied(f"{self.principal.name} can reach only what concerns its own members.")
 
-    def require_command(self, command: Command) -> None:
-        """A command that does not say whose it is belongs to no member, and is denied to all."""
-        self.require(command.member_id if isinstance(command, MemberCommand) else NOBODY)
+    def require_command(self, command: Command, state: State | None = None) -> None:
+        """A command that does not say whose it is belongs to no member, and is denied to all.
+
+        Whose a payout is can be known only from the state, so without one that check waits.
+        """
+        if isinstance(command, c.RotateToken):
+            if command.name != self.principal.name or command.expire_time:
+                act = "Replacing another's token, or changing an expiry,"
+                _require_role(self.principal, {Role.ADMIN}, act)
+        elif not isinstance(command, c.CancelPayout):
+            self.require(command.member_id if isinstance(command, MemberCommand) else NOBODY)
+        elif state:
+            payout = state.payouts.get(command.payout_id)
+            self.require(payout.member_id if payout else NOBODY)
 
 
 def authenticate(state: State, token_hash: bytes, now: datetime) -> Principal:
@@ -53,16 +71,28 @@ def authorize(state: State, name: str, method: AnyMethod, command: Command, now:
         raise denied(f"{name} is unknown, revoked or expired.")
     scope = Scope(principal, method)
     if method is not SUBMIT_BATCH:  # each of its commands is checked by itself
-        scope.require_command(command)
+        scope.require_command(command, state)
     if isinstance(command, c.ProposeOverride):
         _require_role(principal, proposers_of(state, command.override), "Proposing this")
+    elif isinstance(command, c.ApproveOverride | c.RejectOverride):
+        proposal = state.proposals.get(command.proposal_id)
+        _require_role(
+            principal, deciders_of(proposal.override if proposal else None), "Deciding this"
+        )
 
 
 def proposers_of(state: State, override: c.Override) -> set[Role]:
+    if isinstance(override, c.AddPrincipal | c.RotateToken):
+        return {Role.ADMIN}
     roles = {Role.RISK, Role.COMMITTEE}
     if isinstance(override, _TREASURYS_OWN) and edition_of(state.policy).treasury_corrects:
         roles.add(Role.TREASURY)
     return roles
+
+
+def deciders_of(override: c.Override | None) -> set[Role]:
+    is_treasurys = isinstance(override, c.AllocateLine | c.PairLine)
+    return {Role.COMMITTEE, Role.TREASURY} if is_treasurys else {Role.COMMITTEE}
 
 
 def _require_role(principal: Principal, roles: set[Role], act: str) -> set[Role]:

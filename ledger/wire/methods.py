@@ -80,20 +80,29 @@ WITHDRAW_MARGIN = _method(pb.WithdrawMarginRequest, pb.WithdrawMarginResponse, _
 WITHDRAW_SURPLUS = _method(pb.WithdrawSurplusRequest, pb.WithdrawSurplusResponse, _TREASURY | _OWN)
 TRANSFER_FUNDS = _method(pb.TransferFundsRequest, pb.TransferFundsResponse, _TREASURY | _OWN)
 PLACE_HOLD = _method(pb.PlaceHoldRequest, pb.PlaceHoldResponse, _TREASURY | _RISK | _COMMITTEE)
+APPROVE_PAYOUT = _method(pb.ApprovePayoutRequest, pb.ApprovePayoutResponse, _TREASURY | _COMMITTEE)
+SEND_PAYOUTS = _method(pb.SendPayoutsRequest, pb.SendPayoutsResponse, _TREASURY)
+CANCEL_PAYOUT = _method(
+    pb.CancelPayoutRequest, pb.CancelPayoutResponse, _TREASURY | _COMMITTEE | _OWN
+)
 PUT_MEMBERS = _method(pb.PutMembersRequest, pb.PutMembersResponse, _RISK)
 OPEN_FUND = _method(pb.OpenFundRequest, pb.OpenFundResponse, _RISK)
 SUBMIT_STRESS_REPORT = _method(pb.SubmitStressReportRequest, pb.SubmitStressReportResponse, _RISK)
 SUBMIT_POSITIONS = _method(pb.SubmitPositionsRequest, pb.SubmitPositionsResponse, _RISK)
 SIZE_FUND = _method(pb.SizeFundRequest, pb.SizeFundResponse, _RISK)
-# `access.py` says which overrides treasury may propose.
+# `access.py` says which overrides each of these roles may propose, and decide.
 PROPOSE_OVERRIDE = _method(
-    pb.ProposeOverrideRequest, pb.ProposeOverrideResponse, _RISK | _COMMITTEE | _TREASURY
+    pb.ProposeOverrideRequest, pb.ProposeOverrideResponse, _RISK | _COMMITTEE | _TREASURY | _ADMIN
 )
-APPROVE_OVERRIDE = _method(pb.ApproveOverrideRequest, pb.ApproveOverrideResponse, _COMMITTEE)
-REJECT_OVERRIDE = _method(pb.RejectOverrideRequest, pb.RejectOverrideResponse, _COMMITTEE)
+APPROVE_OVERRIDE = _method(
+    pb.ApproveOverrideRequest, pb.ApproveOverrideResponse, _COMMITTEE | _TREASURY
+)
+REJECT_OVERRIDE = _method(
+    pb.RejectOverrideRequest, pb.RejectOverrideResponse, _COMMITTEE | _TREASURY
+)
 REVIEW_INCREASE = _method(pb.ReviewIncreaseRequest, pb.ReviewIncreaseResponse, _COMMITTEE)
 ADD_PRINCIPAL = _method(pb.AddPrincipalRequest, pb.AddPrincipalResponse, _ADMIN)
-ROTATE_TOKEN = _method(pb.RotateTokenRequest, pb.RotateTokenResponse, _ADMIN)
+ROTATE_TOKEN = _method(pb.RotateTokenRequest, pb.RotateTokenResponse, _EVERYONE)  # each its own
 REVOKE_PRINCIPAL = _method(pb.RevokePrincipalRequest, pb.RevokePrincipalResponse, _ADMIN)
 ADD_CLOSURE = _method(pb.AddClosureRequest, pb.AddClosureResponse, _ADMIN)
 RECORD_ZONE_RULES = _method(pb.RecordZoneRulesRequest, pb.RecordZoneRulesResponse, _ADMIN)
@@ -134,6 +143,7 @@ GET_POSITION = _method(pb.GetPositionRequest, pb.GetPositionResponse, _READERS |
 LIST_POSITIONS = _method(pb.ListPositionsRequest, pb.ListPositionsResponse, _READERS | _OWN)
 GET_CALL = _method(pb.GetCallRequest, pb.GetCallResponse, _READERS | _OWN)
 LIST_CALLS = _method(pb.ListCallsRequest, pb.ListCallsResponse, _READERS | _OWN)
+LIST_PAYOUTS = _method(pb.ListPayoutsRequest, pb.ListPayoutsResponse, _READERS | _OWN)
 LIST_NOTICES = _method(pb.ListNoticesRequest, pb.ListNoticesResponse, _READERS | _OWN)
 WATCH_NOTICES = _method(pb.WatchNoticesRequest, pb.WatchNoticesResponse, _READERS | _OWN)
 LIST_HISTORY = _method(pb.ListHistoryRequest, pb.ListHistoryResponse, _READERS | _OWN)

@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Annotated, ClassVar, TypeVar, dataclass_transform
 
 import msgspec
+from stdnum.us import rtn
 
 from statemachine.basics.money import MAX_CENTS, dollars
 
@@ -80,6 +81,25 @@ def optional_code(value: str) -> str:
 
 def account_number(value: str) -> str:
     return code(value).replace(" ", "")
+
+
+def routing_number(value: str) -> str:
+    digits = value.strip()
+    if not (re.fullmatch(r"\d{9}", digits, re.ASCII) and int(digits) and rtn.is_valid(digits)):
+        raise ValueError("must be a US bank's nine digits, with the right check digit")
+    return digits
+
+
+def payee_account(value: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9]{1,34}", number := re.sub("[ -]", "", value[:100])):
+        raise ValueError("must be 1 to 34 letters and digits")
+    return number.upper()
+
+
+def payee_name(value: str) -> str:
+    if len(name := " ".join(required_text(value).split())) > 140:
+        raise ValueError("is over the limit of 140 characters, which is all that a wire carries")
+    return name
 
 
 @lru_cache(maxsize=2 * MAX_MEMBERS)  # every report names every party

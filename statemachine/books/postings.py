@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from statemachine.books.accounts import CASH, HOUSE, SUSPENSE, About, Book, Memo, Posting
 from statemachine.model import events as e
 from statemachine.model.bank_values import BankLine, Basis, Booking
-from statemachine.model.values import Account, Call, CallState
+from statemachine.model.values import Account, Call, CallState, Payout
 from statemachine.model.values import MovementKind as Kind
 
 Calls = Mapping[str, Call]
@@ -181,6 +181,26 @@ def _signed(kind: Kind, debit: Book, credit: Book, cents: int, about: About) -> 
         yield Posting(kind, debit, credit, cents, about)
     elif cents:
         yield Posting(kind, credit, debit, -cents, about)
+
+
+# Payouts. The money moves in the withdrawal, and moves back in its reversal.
+
+
+def payee_set(event: e.PayeeSet, _: Calls) -> Lines:
+    yield Memo(Kind.PAYEE_SET, event.payee.member_id, 0)
+
+
+def payout_changed(event: e.PayoutChanged, _: Calls) -> Lines:
+    yield _of_payout(Kind[f"PAYOUT_{event.payout.state.name}"], event.payout)
+
+
+def payout_fell_overdue(event: e.PayoutFellOverdue, _: Calls) -> Lines:
+    yield _of_payout(Kind.PAYOUT_OVERDUE, event.payout)
+
+
+def _of_payout(kind: Kind, payout: Payout) -> Memo:
+    about = About(reason=payout.payout_id, payment_position=payout.entry_position)
+    return Memo(kind, payout.member_id, payout.amount_cents, about)
 
 
 # The bank. Suspense and house money are posted too, so that the ledger's cash follows the bank's.

@@ -16,6 +16,7 @@ from statemachine.evolve import (
     history,
     members,
     monitoring,
+    payouts,
 )
 from statemachine.model import events as e
 from statemachine.model.values import Movement
@@ -93,6 +94,10 @@ EVENTS = dict(
         ),
         _on(e.FamilyIssuedOverdrawn, accounts.family_issued_overdrawn, p.family_issued_overdrawn),
         _on(e.FamilyIssuedRescheduled, accounts.family_issued_rescheduled, p.nothing),
+        _on(e.PayeeSet, payouts.payee_set, p.payee_set),
+        _on(e.PayoutChanged, payouts.payout_changed, p.payout_changed),
+        _on(e.PayoutFellOverdue, payouts.due_time_changed, p.payout_fell_overdue),
+        _on(e.PayoutRescheduled, payouts.due_time_changed, p.nothing),
         _on(e.BankAccountAdded, bank.account_added, p.nothing),
         _on(e.BankAccountRemoved, bank.account_removed, p.nothing),
         _on(e.BankStarted, bank.bank_started, p.nothing),

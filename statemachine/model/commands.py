@@ -31,11 +31,15 @@ from statemachine.basics.fields import (
     Value,
     in_calendar,
     items,
+    payee_account,
+    payee_name,
     require_distinct,
+    routing_number,
 )
 from statemachine.basics.money import MAX_CENTS, dollars
 from statemachine.basics.zone import Zone
 from statemachine.model.bank_values import Direction, StatementLine
+from statemachine.model.editions import edition_of
 from statemachine.model.policy import Policy
 from statemachine.model.values import (
     Account,
@@ -164,6 +168,28 @@ class TransferFunds(MemberCommand):
     def __post_init__(self) -> None:
         if self.from_account is Account.CLEARING_FUND and not self.call_id:
             raise InvalidFieldError("call_id", "is required for a transfer from the clearing fund")
+
+
+class ApprovePayout(Command):
+    payout_id: Code
+
+
+class CancelPayout(Command):
+    payout_id: Code
+
+
+class SendPayouts(Command):
+    payout_ids: Annotated[tuple[Code, ...], items(1, 1_000)]
+
+    def __post_init__(self) -> None:
+        require_distinct("payout_ids", self.payout_ids)
+
+
+class SetPayee(Command):
+    member_id: Id
+    name: Annotated[str, payee_name]
+    routing_number: Annotated[str, routing_number]
+    account_number: Annotated[str, payee_account]
 
 
 class PlaceHold(Command):
@@ -339,6 +365,24 @@ class ChangePolicy(Command):
         return replace(policy, **{name: figures[name] for name in self.fields})
 
 
+class AddPrincipal(Command):
+    name: PrincipalName
+    roles: Annotated[tuple[Role, ...], items(1, 100)]
+    token_hash: TokenHash
+    member_ids: Annotated[tuple[Id, ...], items(0, MAX_MEMBERS)] = ()
+    expire_time: Instant | None = None
+
+    def __post_init__(self) -> None:
+        if (Role.MEMBER in self.roles) != bool(self.member_ids):
+            raise InvalidFieldError("member_ids", "must be given with the member role, and only so")
+
+
+class RotateToken(Command):
+    name: PrincipalName
+    token_hash: TokenHash
+    expire_time: Instant | None = None
+
+
 Override = (
     RaiseCall
     | CancelCall
@@ -361,6 +405,11 @@ Override = (
     | WriteOff
     | ReverseWriteOff
     | RestateBankBalance
+    | SetPayee
+    | AllocateLine
+    | PairLine
+    | AddPrincipal
+    | RotateToken
 )
 
 
@@ -396,24 +445,6 @@ class ReviewIncrease(Command):
     note: Text = ""
 
 
-class AddPrincipal(Command):
-    name: PrincipalName
-    roles: Annotated[tuple[Role, ...], items(1, 100)]
-    token_hash: TokenHash
-    member_ids: Annotated[tuple[Id, ...], items(0, MAX_MEMBERS)] = ()
-    expire_time: Instant | None = None
-
-    def __post_init__(self) -> None:
-        if (Role.MEMBER in self.roles) != bool(self.member_ids):
-            raise InvalidFieldError("member_ids", "must be given with the member role, and only so")
-
-
-class RotateToken(Command):
-    name: PrincipalName
-    token_hash: TokenHash
-    expire_time: Instant | None = None
-
-
 class RevokePrincipal(Command):
     name: PrincipalName
 
@@ -447,6 +478,8 @@ class CreateLedger(Command):
 
     def __post_init__(self) -> None:
         self.policy.require_whole_weights()
+        if self.policy.dual_control and not edition_of(self.policy).has_payouts:
+            raise InvalidFieldError("dual_control", "needs edition 3 or later")
 
 
 class PassDeadline(Command):
@@ -454,6 +487,11 @@ class PassDeadline(Command):
 
 
 class RecoverAdmin(Command):
+    token_hash: TokenHash
+
+
+class RecoverToken(Command):
+    name: PrincipalName
     token_hash: TokenHash
 
 
@@ -466,4 +504,4 @@ class RecoverClock(Command):
 
 
 # No client can send these.
-HOST_COMMANDS = (CreateLedger, RecoverAdmin, ReplaceSigningKey, RecoverClock)
+HOST_COMMANDS = (CreateLedger, RecoverAdmin, RecoverToken, ReplaceSigningKey, RecoverClock)

@@ -55,6 +55,8 @@ class Edition:
     treasury_corrects = _Since(3)
     # The committee hears of grants, of replaced tokens, and of a payment on time after all.
     tells_of_grants = _Since(3)
+    # There are payees and payouts, and the policy can turn dual control on.
+    has_payouts = _Since(3)
 
 
 _EDITIONS = {number: Edition(number) for number in range(1, LATEST_EDITION + 1)}

@@ -21,6 +21,8 @@ from statemachine.model.values import (
     Member,
     Notice,
     OpeningBalance,
+    Payee,
+    Payout,
     Principal,
     Sizing,
     StressDay,
@@ -423,3 +425,23 @@ class BreakFound(Event):
 class WrittenOff(Event):
     line: BankLine | None
     amount_cents: int
+
+
+class PayeeSet(Event):
+    payee: Payee
+
+
+class PayoutEvent(Event):
+    payout: Payout
+
+
+class PayoutChanged(PayoutEvent):
+    pass
+
+
+class PayoutFellOverdue(PayoutEvent):
+    pass
+
+
+class PayoutRescheduled(PayoutEvent):
+    pass

@@ -1,4 +1,4 @@
-"""The state machines of calls, collections and proposals. No state changes except through them."""
+"""The state machines of calls, collections, proposals and payouts. States change only by them."""
 
 from collections.abc import Sequence
 from enum import Enum
@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from transitions import Machine
 
-from statemachine.model.values import CallState, CollectionState, ProposalState
+from statemachine.model.values import CallState, CollectionState, PayoutState, ProposalState
 
 S = TypeVar("S", bound=Enum)
 
@@ -39,6 +39,9 @@ class Lifecycle(Generic[S]):
                     self.machine.remove_model(model)
                 self._answers[state, trigger] = model.state
         return self._answers[state, trigger]
+
+    def allows(self, old: S, new: S) -> bool:
+        return bool(self.machine.get_transitions(source=old.name, dest=new.name))
 
     def diagram(self) -> str:
         """The machine as a Mermaid state diagram."""
@@ -84,5 +87,19 @@ PROPOSAL = Lifecycle(
     [
         (ProposalState.PENDING, "approve", ProposalState.APPROVED),
         (ProposalState.PENDING, "reject", ProposalState.REJECTED),
+    ],
+)
+
+PAYOUT = Lifecycle(
+    PayoutState.REQUESTED,
+    [
+        (PayoutState.REQUESTED, "approve", PayoutState.APPROVED),
+        (PayoutState.APPROVED, "send", PayoutState.SENT),
+        (PayoutState.APPROVED, "confirm", PayoutState.PAID),
+        (PayoutState.SENT, "confirm", PayoutState.PAID),
+        (PayoutState.REQUESTED, "cancel", PayoutState.CANCELLED),
+        (PayoutState.APPROVED, "cancel", PayoutState.CANCELLED),
+        (PayoutState.SENT, "put_back", PayoutState.RETURNED),
+        (PayoutState.PAID, "put_back", PayoutState.RETURNED),
     ],
 )

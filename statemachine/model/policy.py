@@ -42,8 +42,14 @@ class Policy(Value):
     edition: Annotated[int, between(1, LATEST_EDITION)] = 1
     pay_out_confirmed_only: bool = False
     small_amount_cents: Cents = 100_000
+    dual_control: bool = False
 
-    LATER_FIELDS = ("edition", "pay_out_confirmed_only", "small_amount_cents")
+    LATER_FIELDS = ("edition", "pay_out_confirmed_only", "small_amount_cents", "dual_control")
+
+    @property
+    def needs_confirmation(self) -> bool:
+        """Whether only money that the bank has confirmed may leave, or end a period."""
+        return self.pay_out_confirmed_only or self.dual_control
 
     def reaches_call_threshold(self, draw_cents: int, fund_cents: int) -> bool:
         return draw_cents * WHOLE_BPS >= fund_cents * self.call_threshold_bps

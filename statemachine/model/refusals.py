@@ -67,6 +67,11 @@ class Reason(Enum):
     CREDIT_REVERSED = auto()
     HOLD_CHANGED = auto()
     EDITION_TOO_OLD = auto()
+    UNKNOWN_PAYOUT = auto()
+    WRONG_PAYOUT_STATE = auto()
+    OWN_PAYOUT = auto()
+    NO_PAYEE = auto()
+    LAST_COMMITTEE = auto()
 
 
 class Fact(Value):

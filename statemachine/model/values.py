@@ -41,6 +41,18 @@ class ProposalState(IntEnum):
     REJECTED = 3
 
 
+class PayoutState(IntEnum):
+    REQUESTED = 1
+    APPROVED = 2
+    SENT = 3
+    PAID = 4
+    CANCELLED = 5
+    RETURNED = 6
+
+
+UNSENT_STATES = frozenset({PayoutState.REQUESTED, PayoutState.APPROVED})
+
+
 class Account(IntEnum):
     CLEARING_FUND = 1
     FAMILY_ISSUED = 2
@@ -66,6 +78,7 @@ class Recipient(IntEnum):
     MEMBER = 1
     RISK_COMMITTEE = 2
     REGULATORS = 3
+    TREASURY = 4
 
 
 class NoticeKind(IntEnum):
@@ -104,6 +117,14 @@ class NoticeKind(IntEnum):
     PRINCIPAL_ADDED = 33
     TOKEN_REPLACED = 34
     PAID_IN_TIME = 35
+    PAYEE_SET = 36
+    PAYOUT_REQUESTED = 37
+    PAYOUT_APPROVED = 38
+    PAYOUT_SENT = 39
+    PAYOUT_PAID = 40
+    PAYOUT_CANCELLED = 41
+    PAYOUT_RETURNED = 42
+    PAYOUT_OVERDUE = 43
 
 
 class Role(IntEnum):
@@ -143,6 +164,14 @@ class MovementKind(IntEnum):
     CONFIRMATION_LOST = 24
     SUSPENSE = 25
     WRITE_OFF = 26
+    PAYOUT_REQUESTED = 27
+    PAYOUT_APPROVED = 28
+    PAYOUT_SENT = 29
+    PAYOUT_PAID = 30
+    PAYOUT_CANCELLED = 31
+    PAYOUT_RETURNED = 32
+    PAYOUT_OVERDUE = 33
+    PAYEE_SET = 34
 
 
 class Member(Value):
@@ -300,6 +329,32 @@ class Hold(Value):
     reason: str
     principal: str
     place_time: datetime
+
+
+class Payee(Value):
+    member_id: str
+    name: str
+    routing_number: str
+    account_number: str
+    set_time: datetime
+
+
+class Payout(Value):
+    payout_id: str
+    member_id: str
+    amount_cents: int
+    state: PayoutState
+    account: Account
+    entry_position: int
+    requester: str
+    request_time: datetime
+    due_time: datetime
+    overdue: bool = False
+    approver: str = ""
+    approve_time: datetime | None = None
+    payee: Payee | None = None
+    sender: str = ""
+    send_time: datetime | None = None
 
 
 class Movement(Value):

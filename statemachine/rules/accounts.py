@@ -5,7 +5,7 @@ from statemachine.model.commands import RecordContribution, WithdrawSurplus
 from statemachine.model.events import ContributionRecorded, Events, SurplusWithdrawn
 from statemachine.model.refusals import Reason, RefusedError
 from statemachine.model.values import Account
-from statemachine.rules import checks
+from statemachine.rules import checks, payouts
 from statemachine.rules.collections import collect
 from statemachine.rules.holds import require_no_hold
 from statemachine.state import State
@@ -47,15 +47,16 @@ def book_contribution(
         yield from collect(state)
 
 
-def withdraw_surplus(state: State, command: WithdrawSurplus, approved: bool = False) -> Events:
+def withdraw_surplus(state: State, command: WithdrawSurplus, proposer: str = "") -> Events:
     member, account, cents = state.member(command.member_id), command.account, command.amount_cents
     require_surplus(state, member.member_id, account, cents)
     require_no_hold(state, member.member_id)
     if account is Account.CLEARING_FUND:
         checks.require_not_overdue(state, member.member_id)
-    checks.require_payable(member, approved)
+    checks.require_payable(member, approved=bool(proposer))
     balance = state.balance_cents(member.member_id, account) - cents
     yield SurplusWithdrawn(member.member_id, account, cents, balance, command.reference)
+    yield from payouts.request(state, proposer or state.stamp.principal)
 
 
 def require_surplus(state: State, member_id: str, account: Account, cents: int) -> None:

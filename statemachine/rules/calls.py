@@ -21,7 +21,7 @@ from statemachine.model.editions import edition_of
 from statemachine.model.lifecycles import CALL
 from statemachine.model.refusals import Reason, RefusedError, invalid
 from statemachine.model.values import Call, CallState, CollectionState, Member, NoticeKind
-from statemachine.rules import checks
+from statemachine.rules import checks, payouts
 from statemachine.rules.holds import require_no_hold
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
@@ -133,14 +133,15 @@ def release_locked_calls(state: State) -> e.Events:
         yield notify(state, call.member_id, kind, call.call_id, call.paid_cents)
 
 
-def withdraw_margin(state: State, command: WithdrawMargin, approved: bool = False) -> e.Events:
+def withdraw_margin(state: State, command: WithdrawMargin, proposer: str = "") -> e.Events:
     member = state.member(command.member_id)
     require_released(state, member.member_id, command.amount_cents)
     require_no_hold(state, member.member_id)
     checks.require_not_overdue(state, member.member_id)
-    checks.require_payable(member, approved)
+    checks.require_payable(member, approved=bool(proposer))
     for call, cents in take_released(state, member.member_id, command.amount_cents):
         yield e.MarginWithdrawn(call, cents, command.reference)
+    yield from payouts.request(state, proposer or state.stamp.principal)
 
 
 def take_released(state: State, member_id: str, wanted: int) -> Iterator[tuple[Call, int]]:

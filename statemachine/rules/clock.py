@@ -10,6 +10,7 @@ from statemachine.model import frozen_words
 from statemachine.model.commands import RecoverClock
 from statemachine.model.refusals import Reason, RefusedError
 from statemachine.model.values import Account, Call, Collection, CollectionKind, NoticeKind
+from statemachine.rules import payouts
 from statemachine.rules.calls import usual_due_time
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
@@ -43,6 +44,11 @@ def recover_clock(state: State, _: RecoverClock) -> e.Events:
         yield from _reschedule_collection(state, collection)
     for member_id in list(state.family_charges):
         yield from _reschedule_charge(state, member_id)
+    for old in state.unpaid_payouts():
+        due_time = min(old.due_time, payouts.due_time(state))
+        payout = replace(old, due_time=due_time, overdue=old.overdue and due_time < now)
+        if payout != old:
+            yield e.PayoutRescheduled(payout)
 
 
 def _reschedule_call(state: State, old: Call) -> e.Events:

@@ -79,7 +79,7 @@ def awaits_the_bank(state: State, collection: Collection) -> list[str]:
 def unseen_cents(state: State) -> Counter[str]:
     """By member, the money that may not end a period: contributions unconfirmed, and any break."""
     cents = Counter[str]()
-    if state.policy.pay_out_confirmed_only and edition_of(state.policy).collects_only_seen_money:
+    if state.policy.needs_confirmation and edition_of(state.policy).collects_only_seen_money:
         for x in state.unconfirmed.values():
             if x.direction is Direction.CREDIT and (
                 x.account is Account.CLEARING_FUND or x.is_break

@@ -46,7 +46,7 @@ def holds_in_force(state: State) -> list[Hold]:
             member_id, proposal = state.pending_reversals[key], state.proposals[key]
             reason = f"{key} would reverse one of its payments"
             holds.append(Hold(member_id, reason, proposal.proposer, proposal.propose_time))
-    if state.policy.pay_out_confirmed_only:
+    if state.policy.needs_confirmation:
         payments = (
             x for _, x in sorted(state.unconfirmed.items()) if x.direction is Direction.CREDIT
         )
@@ -72,6 +72,6 @@ def _end_of_hold(state: State, member_id: str) -> str:
     is_disputed = member_id in state.pending_reversals.values()
     if is_disputed and edition_of(state.policy).holds_during_reversal:
         return "the proposal to reverse one of its payments is decided"
-    if state.policy.pay_out_confirmed_only and member_id in state.unconfirmed_counts:
+    if state.policy.needs_confirmation and member_id in state.unconfirmed_counts:
         return "the bank has confirmed all its payments"
     return ""

@@ -21,10 +21,12 @@ from statemachine.rules import (
     members,
     monitoring,
     opening,
+    payouts,
     reversals,
     sizing,
 )
 from statemachine.rules.bank import bank_accounts, suspense
+from statemachine.rules.checks import require_edition
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 
@@ -117,9 +119,19 @@ def _carry_out(state: State, override: c.Override, proposed: Proposed) -> Events
         case c.SizeFund():
             return sizing.size_fund(state, override, approved=True)
         case c.WithdrawMargin():
-            return calls.withdraw_margin(state, override, approved=True)
+            return calls.withdraw_margin(state, override, proposed.principal)
         case c.WithdrawSurplus():
-            return accounts.withdraw_surplus(state, override, approved=True)
+            return accounts.withdraw_surplus(state, override, proposed.principal)
+        case c.SetPayee():
+            return payouts.set_payee(state, override)
+        case c.AllocateLine():
+            return suspense.allocate_line(state, override, approved=True)
+        case c.PairLine():
+            return suspense.pair_line(state, override, approved=True)
+        case c.AddPrincipal():
+            return administration.add_principal(state, override, proposed.principal)
+        case c.RotateToken():
+            return administration.rotate_token(state, override, proposed.principal)
         case _:
             assert_never(override)
 
@@ -128,6 +140,8 @@ def _change_policy(state: State, override: c.ChangePolicy) -> Events:
     policy = override.applied_to(state.policy)
     if policy.edition < state.policy.edition:
         raise invalid("edition", f"is {state.policy.edition}, and a ledger never moves back")
+    if policy.dual_control:
+        require_edition(edition_of(policy).has_payouts, state, "dual control")
     try:
         policy.require_whole_weights()
     except InvalidFieldError as error:

@@ -4,11 +4,11 @@ from statemachine.basics.money import dollars
 from statemachine.model import events as e
 from statemachine.model import frozen_words
 from statemachine.model.bank_values import Booking
-from statemachine.model.commands import ReversePayment, ReverseWithdrawal
+from statemachine.model.commands import CancelPayout, ReversePayment, ReverseWithdrawal
 from statemachine.model.editions import edition_of
 from statemachine.model.refusals import Reason, RefusedError
-from statemachine.model.values import Account, Call, NoticeKind
-from statemachine.rules import calls
+from statemachine.model.values import UNSENT_STATES, Account, Call, NoticeKind
+from statemachine.rules import calls, payouts
 from statemachine.rules.bank.breaks import tell_of_debit
 from statemachine.rules.bank.suspense import reopen_lines
 from statemachine.rules.collections import collect
@@ -69,7 +69,17 @@ def _recover(state: State, call: Call, payment: Booking) -> e.Events:
 
 
 def reverse_withdrawal(state: State, override: ReverseWithdrawal) -> e.Events:
-    position = override.withdrawal_position
+    yield from put_back(state, override.withdrawal_position)
+    yield from collect(state)
+
+
+def cancel_payout(state: State, command: CancelPayout) -> e.Events:
+    payout = payouts.payout_for(state, command.payout_id, "cancelled", *sorted(UNSENT_STATES))
+    yield from reverse_withdrawal(state, ReverseWithdrawal(payout.entry_position))
+
+
+def put_back(state: State, position: int) -> e.Events:
+    """Return the withdrawal of that entry to where it came from, and end its payout."""
     if not (withdrawal := state.standing_withdrawal(position)):
         message = (
             f"Entry {position} booked no withdrawal, or it is already reversed. "
@@ -90,4 +100,6 @@ def reverse_withdrawal(state: State, override: ReverseWithdrawal) -> e.Events:
     for event in reopened:
         yield event
         yield from tell_of_debit(state, event.line)
-    yield from collect(state)
+    if payout := state.payout_at(position):
+        trigger = "cancel" if payout.state in UNSENT_STATES else "put_back"
+        yield from payouts.step(state, payout, trigger)

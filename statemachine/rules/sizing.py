@@ -51,6 +51,8 @@ def size_fund(state: State, command: SizeFund, approved: bool = False) -> Events
             due_time = replaced.due_time
     if replaced and not danger and edition_of(state.policy).guards_letting_off:
         danger = _whom_it_lets_off(state, replaced, sizing)
+    if replaced and not danger and state.policy.dual_control:
+        danger = f"Under dual control, this replaces {replaced.collection_id}"
     require_approval_if(bool(danger), approved, f"{danger}, which could free barred money.")
     if replaced:
         yield lapse(replaced)

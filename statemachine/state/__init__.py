@@ -7,9 +7,18 @@ from statemachine.state.family_issued import FamilyIssuedState
 from statemachine.state.fund import FundState
 from statemachine.state.governance import GovernanceState
 from statemachine.state.monitoring import MonitoringState
+from statemachine.state.payouts import PayoutsState
 
 
-class State(CallsState, FundState, FamilyIssuedState, BankState, MonitoringState, GovernanceState):
+class State(
+    CallsState,
+    FundState,
+    FamilyIssuedState,
+    BankState,
+    MonitoringState,
+    GovernanceState,
+    PayoutsState,
+):
     """Only `evolve` changes it."""
 
     def requirement_cents(self, member_id: str, account: Account = Account.CLEARING_FUND) -> int:

@@ -59,6 +59,7 @@ class Due(IntEnum):
     SIZING = 3
     FAMILY_ISSUED = 4
     REPORT = 5
+    PAYOUT = 6
 
 
 class CoreState:

@@ -60,7 +60,8 @@ class PaymentState(CoreState):
         self.proofs = Table[PaymentKey, Proofs](journal)
         # By a credit's reference and amount: each match that it made, and in which entry.
         self.proven_credits = Table[tuple[str, int], Chain[tuple[int, e.LineMatched]]](journal)
-        # Never forgotten: each one whose reversal was ever proposed, and those that were reversed.
+        # Never forgotten: each one whose reversal was ever proposed or that is a payout's, and
+        # those that were reversed.
         self.disputed_payments = Table[PaymentKey, Booking](journal)
         self.disputed_withdrawals = Table[int, Withdrawal](journal)
         self.disputed_proofs = Table[PaymentKey, Proofs](journal)

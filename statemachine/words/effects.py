@@ -11,6 +11,7 @@ from statemachine.model.bank_values import BankLine, Basis, Booking, Direction
 from statemachine.model.values import Account, Collection
 from statemachine.rules.increase import increase_for
 from statemachine.state import State
+from statemachine.words.payees import describe_payee
 
 _MOST_LISTED = 50
 _ACCOUNTS = {
@@ -27,7 +28,7 @@ _UNSPOKEN = (
     *(e.FundOpened, e.IncreaseReviewed, e.SizingMissed, e.CollectionFellOverdue),
     *(e.CollectionRescheduled, e.FamilyIssuedCharged, e.FamilyIssuedFellOverdue),
     *(e.FamilyIssuedRescheduled, e.BankAccountAdded, e.BankAccountRemoved, e.BankStarted),
-    e.LineSeenAgain,
+    *(e.LineSeenAgain, e.PayoutRescheduled),
 )
 
 BASES = {
@@ -110,7 +111,7 @@ def describe_events(events: Sequence[e.Event]) -> Iterator[str]:
 
 
 def sentence_of(event: e.Event) -> str:
-    for describe in (_of_a_call, _of_an_account, _of_the_fund, _of_the_bank):
+    for describe in (_of_a_call, _of_an_account, _of_the_fund, _of_the_bank, _of_a_payout):
         if sentence := describe(event):
             return sentence
     raise NotImplementedError(f"{type(event).__name__} has no words, and is not in _UNSPOKEN")
@@ -136,7 +137,7 @@ def _of_a_call(event: e.Event) -> str:
         case e.DepositRecovered(call, cents):
             return f"{dollars(cents)} is taken from what is left on {call.call_id}."
         case e.MarginWithdrawn(call, cents):
-            return f"{dollars(cents)} is paid out to {call.member_id} from {call.call_id}."
+            return f"{dollars(cents)} is withdrawn by {call.member_id} from {call.call_id}."
         case e.MarginReturned(call, cents):
             return f"{dollars(cents)} goes back to {call.call_id}, as released margin."
         case e.FundsTransferred(member_id, cents, source, call):
@@ -233,6 +234,21 @@ def _of_the_bank(event: e.Event) -> str:
         case e.StatementRecorded(account):
             balance = dollars(account.closing_cents)
             return f"Account {account.account_id} closed at {balance} on {account.statement_date}."
+    return ""
+
+
+def _of_a_payout(event: e.Event) -> str:
+    match event:
+        case e.PayeeSet(payee):
+            to = describe_payee(payee)
+            return f"Payouts to {payee.member_id} that are approved from now on go to {to}."
+        case e.PayoutChanged(payout) | e.PayoutFellOverdue(payout):
+            step = (
+                "overdue" if isinstance(event, e.PayoutFellOverdue) else payout.state.name.lower()
+            )
+            to = f", to {describe_payee(payout.payee)}" if payout.payee else ""
+            amount = dollars(payout.amount_cents)
+            return f"{payout.payout_id}, of {amount} for {payout.member_id}{to}, is {step}."
     return ""
 
 

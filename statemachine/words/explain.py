@@ -63,6 +63,11 @@ _RULE_OF_CORRECTION: dict[type[e.Event], str] = {
     ),
     e.LinesPaired: "Opposite lines in suspense can be set against each other.",
     e.WrittenOff: "An override can take money that is no member's as the house's own.",
+    e.PayoutChanged: (
+        "Under dual control a withdrawal makes a payout. A second principal approves it, treasury "
+        "sends it, and the bank's debit shows that it was paid."
+    ),
+    e.PayeeSet: "Only an override sets where a member is paid.",
     e.HoldPlaced: _HOLD,
     e.HoldLifted: _HOLD,
     e.ClosureRemoved: "A closure that was recorded in error can be removed by an override.",

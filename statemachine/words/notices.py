@@ -52,6 +52,16 @@ WORDING = {
     NoticeKind.PAID_IN_TIME: (
         "{amount} was paid on time on call {subject}. Consider voiding that increase."
     ),
+    NoticeKind.PAYEE_SET: (
+        "The account at which {subject} is paid has been set. Tell us at once if you did not ask."
+    ),
+    NoticeKind.PAYOUT_REQUESTED: "{subject}, for {amount}, is requested, and waits for approval.",
+    NoticeKind.PAYOUT_APPROVED: "{subject}, for {amount}, is approved, and is to be sent by {due}.",
+    NoticeKind.PAYOUT_SENT: "{subject}, for {amount}, is sent.",
+    NoticeKind.PAYOUT_PAID: "The bank has paid {subject}, for {amount}.",
+    NoticeKind.PAYOUT_CANCELLED: "{subject} is cancelled, and its {amount} is put back.",
+    NoticeKind.PAYOUT_RETURNED: "{subject} is returned, and its {amount} is put back.",
+    NoticeKind.PAYOUT_OVERDUE: "{subject}, for {amount}, was due at {due}, and is not yet sent.",
     NoticeKind.REPORT_MISSING: "The stress report for {subject} is missing.",
     NoticeKind.CLOCK_RECOVERED: (
         "A wrong clock had taken the ledger ahead to {subject}, and it has been brought back. "

@@ -11,6 +11,7 @@ from statemachine.model import commands as c
 from statemachine.model.policy import key_of, show_figure
 from statemachine.state import State
 from statemachine.words.effects import account_name, describe_line, some_of
+from statemachine.words.payees import describe_payee
 
 
 def summarize(state: State, override: c.Override) -> str:
@@ -79,6 +80,22 @@ def summarize(state: State, override: c.Override) -> str:
             figures = asdict(policy)
             changes = (f"{key_of(name)} = {show_figure(name, figures[name])}" for name in names)
             return f"Change the policy: {', '.join(changes)}."
+        case c.SetPayee(member_id):
+            return f"Pay {member_id} at {describe_payee(override)}."
+        case c.AllocateLine(line_id, cents, call_id, member_id, account):
+            place = f"call {call_id}" if call_id else f"{account_name(account)} for {member_id}"
+            part = f"{dollars(cents)} of " if cents else ""
+            return f"Allocate {part}{_line(state, line_id)} to {place}.{_text(state, line_id)}"
+        case c.PairLine(line_id, other_id, position):
+            other = _line(state, other_id) if other_id else f"what entry {position} booked"
+            return f"Pair {_line(state, line_id)} with {other}.{_text(state, line_id)}"
+        case c.AddPrincipal(name, roles, _, member_ids):
+            whose = f", for {some_of(member_ids)}" if member_ids else ""
+            listed = ", ".join(role.name.lower() for role in sorted(set(roles)))
+            return f"Add the principal {name}, with the roles {listed}{whose}."
+        case c.RotateToken(name, _, expire_time):
+            until = f", until {chicago_time(expire_time)}" if expire_time else ""
+            return f"Replace the token of {name}{until}. Whoever has the new one can act as {name}."
         case _:
             assert_never(override)
 
@@ -95,6 +112,12 @@ def _line(state: State, line_id: str) -> str:
     if not (line := state.lines.get(line_id) or state.missing_lines.get(line_id)):
         return line_id or "the unexplained difference"
     return describe_line(line)
+
+
+def _text(state: State, line_id: str) -> str:
+    line = state.lines.get(line_id)
+    words = " ".join(filter(None, line.stated.text))[:300] if line else ""
+    return f" The bank's text: {words}" if words else ""
 
 
 def _booked(position: int, reference: str) -> str:

@@ -16,18 +16,20 @@ from tests.support.stories import advance, collect, refused, report, size_decemb
 from tests.support.world import usd
 
 # Written out apart from the server's table, so that a new method must be placed in both.
-ANYONE = {"GetLedger", "GetCheckpoint", "GetConsistencyProof"}
+ANYONE = {"GetLedger", "GetCheckpoint", "GetConsistencyProof", "RotateToken"}
 OWN = {"ListMembers", "GetPosition", "ListPositions", "GetCall", "ListCalls", "ListNotices"}
 OWN |= {"WatchNotices", "ListHistory", "ListMemberChanges", "GetStatement", "Explain", "GetReceipt"}
+OWN |= {"ListPayouts"}
 READ = OWN | {"GetStatus", "GetFund", "GetPolicy", "GetCollection", "ListCollections", "GetEntry"}
 READ |= {"ListStressDays", "PreviewSizing", "ListProposals", "ListEntries", "WatchEntries"}
 READ |= {"ListSuspense", "GetReconciliation", "ListReconcilingItems"}
 CLEAR = {"AllocateLine", "PairLine", "WriteOffLine", "ProposeOverride"}
-WITHDRAW = {"WithdrawMargin", "WithdrawSurplus", "TransferFunds", "SubmitBatch"}
+CLEAR |= {"ApproveOverride", "RejectOverride", "ApprovePayout", "SendPayouts"}
+WITHDRAW = {"WithdrawMargin", "WithdrawSurplus", "TransferFunds", "CancelPayout", "SubmitBatch"}
 RISK = {"PutMembers", "OpenFund", "SubmitStressReport", "SubmitPositions", "SizeFund"}
 METHODS = {method.name: method for service in SERVICES for method in service.methods}
 WRITES = {name for name, m in METHODS.items() if "request_id" in m.input_type.fields_by_name}
-DECIDE = {"ApproveOverride", "RejectOverride", "ReviewIncrease"}
+DECIDE = {"ApproveOverride", "RejectOverride", "ReviewIncrease", "ApprovePayout", "CancelPayout"}
 PRINCIPALS = {"AddPrincipal", "RotateToken", "RevokePrincipal", "ListPrincipals"}
 MAY = {
     "bank": {"SubmitStatement", "SubmitBatch"},
@@ -37,7 +39,7 @@ MAY = {
     "committee": READ | DECIDE | {"ProposeOverride", "PlaceHold", "SubmitBatch"},
     "auditor": READ | {"ListPrincipals"},
     "admin": PRINCIPALS
-    | {"AddBankAccount", "RemoveBankAccount"}
+    | {"AddBankAccount", "RemoveBankAccount", "ProposeOverride"}
     | {"AddClosure", "RecordZoneRules", "AdvanceClock", "GetPolicy", "SubmitBatch"},
 }
 
@@ -84,10 +86,8 @@ def test_every_method_with_no_token_a_revoked_token_and_each_role(server, client
                 for method, request in forms:
                     code = code_of(channel, method, token, request)
                     assert code not in ("UNAUTHENTICATED", "INTERNAL", "UNKNOWN"), (name, role)
-                    assert (code != "PERMISSION_DENIED") == (name in ANYONE | MAY[role]), (
-                        name,
-                        role,
-                    )
+                    is_allowed = {name, method} <= ANYONE | MAY[role]
+                    assert (code != "PERMISSION_DENIED") == is_allowed, (name, role)
 
 
 def everything_obtainable(server):

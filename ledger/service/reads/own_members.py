@@ -8,7 +8,7 @@ from ledger.service.reads.paging import checked
 from ledger.wire.access import NOBODY, Scope
 from ledger.wire.codec import decode_command, decode_event
 from statemachine.basics import fields
-from statemachine.model.values import Member
+from statemachine.model.values import Member, Notice, Recipient
 from statemachine.state import State
 from statemachine.state.calls import member_of
 
@@ -25,7 +25,10 @@ def _require_sole_concern(scope: Scope, entry: pb.Entry) -> None:
     if entry.command.HasField("submit_batch"):
         scope.require(NOBODY)
     for item in (decode_command(entry.command), *map(decode_event, entry.events)):
-        about = getattr(item, "call", None) or getattr(item, "notice", None) or item
+        parts = (getattr(item, name, None) for name in ("call", "notice", "payout"))
+        about = next(filter(None, parts), item)
+        if isinstance(about, Notice) and about.recipient is Recipient.TREASURY:
+            continue  # it is of a payout, whose own event is checked
         call_id = getattr(about, "call_id", "")
         scope.require(getattr(about, "member_id", None) or member_of(call_id))
 

@@ -106,7 +106,7 @@ def record_deposit(entry: pb.Entry) -> pb.RecordDepositResponse:
 
 @_reply_of(m.WITHDRAW_MARGIN)
 def withdraw_margin(entry: pb.Entry) -> pb.WithdrawMarginResponse:
-    return pb.WithdrawMarginResponse(calls=_calls(entry))
+    return pb.WithdrawMarginResponse(calls=_calls(entry), payout=_payout(entry))
 
 
 @_reply_of(m.SIZE_FUND)
@@ -128,7 +128,8 @@ def record_contribution(entry: pb.Entry) -> pb.RecordContributionResponse:
 
 @_reply_of(m.WITHDRAW_SURPLUS)
 def withdraw_surplus(entry: pb.Entry) -> pb.WithdrawSurplusResponse:
-    return pb.WithdrawSurplusResponse(balance_cents=entry.events[0].surplus_withdrawn.balance_cents)
+    balance_cents = entry.events[0].surplus_withdrawn.balance_cents
+    return pb.WithdrawSurplusResponse(balance_cents=balance_cents, payout=_payout(entry))
 
 
 @_reply_of(m.TRANSFER_FUNDS)
@@ -142,6 +143,21 @@ def transfer_funds(entry: pb.Entry) -> pb.TransferFundsResponse:
         collected=_collected(entry),
         increase=_opened(entry, "fund_increased"),
     )
+
+
+@_reply_of(m.APPROVE_PAYOUT)
+def approve_payout(entry: pb.Entry) -> pb.ApprovePayoutResponse:
+    return pb.ApprovePayoutResponse(payout=_payout(entry))
+
+
+@_reply_of(m.SEND_PAYOUTS)
+def send_payouts(entry: pb.Entry) -> pb.SendPayoutsResponse:
+    return pb.SendPayoutsResponse(payouts=_payouts(entry))
+
+
+@_reply_of(m.CANCEL_PAYOUT)
+def cancel_payout(entry: pb.Entry) -> pb.CancelPayoutResponse:
+    return pb.CancelPayoutResponse(payout=_payout(entry))
 
 
 @_reply_of(m.PLACE_HOLD)
@@ -229,6 +245,7 @@ def propose_override(entry: pb.Entry) -> pb.ProposeOverrideResponse:
 def approve_override(entry: pb.Entry) -> pb.ApproveOverrideResponse:
     return pb.ApproveOverrideResponse(
         proposal=_proposal(entry),
+        payout=_payout(entry),
         calls=_calls(entry),
         increase=_opened(entry, "fund_increased"),
     )
@@ -281,6 +298,22 @@ def _calls(entry: pb.Entry) -> list[pb.Call]:
     """Each call that the entry touched, as it was left."""
     calls = {call.call_id: call for call in _carried(entry, pb.Call)}
     return [_shown(entry, call) for call in calls.values()]
+
+
+def _payouts(entry: pb.Entry) -> list[pb.Payout]:
+    shown = []
+    for event in entry.events:
+        if event.HasField("payout_changed"):
+            payout = event.payout_changed.payout
+            shown.append(
+                pb.Payout(payment_reference=references.of_withdrawal(payout.entry_position))
+            )
+            shown[-1].MergeFrom(payout)
+    return shown
+
+
+def _payout(entry: pb.Entry) -> pb.Payout | None:
+    return next(iter(_payouts(entry)), None)
 
 
 def _shown(entry: pb.Entry, call: pb.Call) -> pb.Call:

@@ -7,6 +7,7 @@ from statemachine.model import references
 from statemachine.model.bank_values import Booking, Direction, StatementLine
 from statemachine.model.editions import edition_of
 from statemachine.model.values import Account
+from statemachine.rules.payouts import is_unapproved
 from statemachine.state import State
 from statemachine.state.calls import call_id_of, member_of
 
@@ -54,7 +55,8 @@ class Names:
 
     def unpaid_withdrawals(self, line: StatementLine) -> list[Booking]:
         positions = sorted(n for letter, _, n in self._quoted(line) if letter == "W")
-        found = (self._state.unconfirmed.get((position, "")) for position in positions)
+        approved = (x for x in positions if not is_unapproved(self._state, x))
+        found = (self._state.unconfirmed.get((position, "")) for position in approved)
         return [booking for booking in found if booking and booking.direction is Direction.DEBIT]
 
     def _quoted(self, line: StatementLine) -> set[tuple[str, str, int]]:

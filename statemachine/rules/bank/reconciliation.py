@@ -116,8 +116,10 @@ def is_long_unpaid(state: State, booking: Booking, day: date) -> bool:
     """Whether an unconfirmed booking is a withdrawal that statements up to `day` should show."""
     if booking.direction is not Direction.DEBIT:
         return False
-    sent_day = booking.date  # a withdrawal is sent when it is booked
-    return state.calendar.add_settlement_days(sent_day, _DAYS_TO_PAY) <= day
+    sent_day = state.sent_date(booking)
+    return (
+        sent_day is not None and state.calendar.add_settlement_days(sent_day, _DAYS_TO_PAY) <= day
+    )
 
 
 def _of_a_line(kind: ReconcilingKind, line: BankLine, is_break: bool) -> ReconcilingItem:

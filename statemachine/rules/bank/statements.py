@@ -13,6 +13,8 @@ from statemachine.model.bank_values import (
     BankAccount,
     BankLine,
     Basis,
+    Booking,
+    Direction,
     StatementLine,
     line_id_of,
     place_of,
@@ -23,6 +25,7 @@ from statemachine.model.values import NoticeKind
 from statemachine.rules.bank import before_edition_3, breaks, sequence, sorting, takebacks
 from statemachine.rules.bank.bank_accounts import account_of, require_not_future
 from statemachine.rules.bank.matching import Matcher, references_of, suspend
+from statemachine.rules.bank.naming import Names
 from statemachine.rules.bank.sorting import Arrival, Sorted
 from statemachine.rules.bank.suspense import line_without_a_statement
 from statemachine.rules.notices import COMMITTEE, notify
@@ -99,18 +102,28 @@ def _start(state: State, statement: SubmitStatement, numbers: Iterator[int]) -> 
     ):
         return
     quoted = {key for line in statement.lines for key in references_of(state, line)}
+    paid_out = (
+        {x for line in statement.lines for x in Names(state).things(line)}
+        if state.payouts
+        else set()
+    )
     eve = earliest_awaited(state, statement)
 
-    def is_awaited(day: date, reference: str) -> bool:
-        return day >= first or (day >= eve and reference in quoted)
+    def is_awaited(booking: Booking) -> bool:
+        day = state.sent_date(booking) if booking.direction is Direction.DEBIT else booking.date
+        if (
+            booking.entry_position in state.payout_ids and day == eve
+        ):  # the bank may be a day behind
+            return booking.entry_position in paid_out
+        return not day or day >= first or (day >= eve and booking.reference in quoted)
 
     matched = {x.key for bookings in state.intraday_matches.values() for x in bookings}
-    booked = [*state.payments.values(), *(x.booking for x in state.withdrawals.values())]
+    positions = state.unpaid_payout_ids.values()
+    withdrawals = state.withdrawals | {x: state.disputed_withdrawals[x] for x in positions}
+    booked = [*state.payments.values(), *(x.booking for x in withdrawals.values())]
     known = matched.union(state.unconfirmed, state.reversals)
-    added = (x for x in booked if is_awaited(x.date, x.reference) and x.key not in known)
-    dropped = (
-        x for _, x in sorted(state.unconfirmed.items()) if not is_awaited(x.date, x.reference)
-    )
+    added = (x for x in booked if is_awaited(x) and x.key not in known)
+    dropped = (x for _, x in sorted(state.unconfirmed.items()) if not is_awaited(x))
     yield e.BankStarted(
         first,
         tuple(sorted((x for x in added if not x.is_carried_over), key=lambda x: x.key)),
@@ -118,8 +131,11 @@ def _start(state: State, statement: SubmitStatement, numbers: Iterator[int]) -> 
     )
     for key, day in sorted(state.reversals.items()) if statement.is_final else ():
         booking = state.disputed_payments.get(key) or state.disputed_withdrawals[key[0]].booking
-        if booking.date < first <= day and not (
-            booking.is_carried_over or state.disputed_proofs[key]
+        moved = state.sent_date(booking) if booking.direction is Direction.DEBIT else booking.date
+        if (
+            moved
+            and moved < first <= day
+            and not (booking.is_carried_over or state.disputed_proofs[key])
         ):
             cents = booking.amount_cents
             text = frozen_words.REVERSED_FROM.format(position=booking.entry_position)

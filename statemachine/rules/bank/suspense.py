@@ -25,8 +25,8 @@ from statemachine.model.commands import (
 )
 from statemachine.model.editions import edition_of
 from statemachine.model.refusals import Reason, RefusedError, invalid
-from statemachine.model.values import Account
-from statemachine.rules import calls
+from statemachine.model.values import Account, PayoutState
+from statemachine.rules import calls, payouts
 from statemachine.rules.bank.breaks import tell_of_debit
 from statemachine.rules.bank.matching import book, confirm, references_of, suspend
 from statemachine.rules.bank.naming import Payee
@@ -36,7 +36,7 @@ from statemachine.rules.checks import require_approval_if, require_edition
 from statemachine.state import State
 
 
-def allocate_line(state: State, command: AllocateLine) -> e.Events:
+def allocate_line(state: State, command: AllocateLine, approved: bool = False) -> e.Events:
     line = _in_suspense(state, command.line_id)
     if line.stated.direction is Direction.DEBIT:
         raise invalid(
@@ -60,10 +60,11 @@ def allocate_line(state: State, command: AllocateLine) -> e.Events:
         cents = command.amount_cents or line.suspense_cents
         payee = Payee(state.member(command.member_id).member_id, "", command.account)
         line = _less(line, cents)
+    _require_two_for_a_large(state, approved, line)
     yield from book(state, line, payee, cents, Basis.ALLOCATED)
 
 
-def pair_line(state: State, command: PairLine) -> e.Events:
+def pair_line(state: State, command: PairLine, approved: bool = False) -> e.Events:
     line = _in_suspense(state, command.line_id)
     if command.entry_position is None:
         other = _in_suspense(state, command.other_line_id)
@@ -72,6 +73,7 @@ def pair_line(state: State, command: PairLine) -> e.Events:
         _require_not_taken_back(state, line, other)
         _require_not_taken_back(state, other, line)
         cents = min(_final(line).suspense_cents, _final(other).suspense_cents)
+        _require_two_for_a_large(state, approved, line, other)
         yield e.LinesPaired(_less(line, cents), _less(other, cents), cents)
         return
     _require_not_taken_back(state, line)
@@ -80,6 +82,10 @@ def pair_line(state: State, command: PairLine) -> e.Events:
         what = "payment" if line.stated.direction is Direction.CREDIT else "withdrawal"
         message = f"Entry {position} booked no such {what} that the bank has yet to confirm."
         raise RefusedError(Reason.UNKNOWN_PAYMENT, message, payment_position=position)
+    if payout := state.payout_at(position):
+        states = PayoutState.APPROVED, PayoutState.SENT, PayoutState.PAID
+        payouts.payout_for(state, payout.payout_id, "paired with a debit", *states)
+    _require_two_for_a_large(state, approved, line)
     cents = min(line.suspense_cents, booking.amount_cents)
     yield from confirm(
         state, _less(line, cents), replace(booking, amount_cents=cents), Basis.PAIRED
@@ -182,6 +188,14 @@ def _require_not_taken_back(state: State, line: BankLine, partner: BankLine | No
             f"The bank has taken {line.line_id} back, in {reversal.line_id}. Pair those two lines."
         )
         raise RefusedError(Reason.CREDIT_REVERSED, message, reversal_line_id=reversal.line_id)
+
+
+def _require_two_for_a_large(state: State, approved: bool, *lines: BankLine) -> None:
+    """It is the whole line that counts, or one person could take it in small parts."""
+    small_cents = state.policy.small_amount_cents
+    is_large = any(line.stated.amount_cents > small_cents for line in lines)
+    why = f"Under dual control it takes two to clear a line above {dollars(small_cents)}."
+    require_approval_if(state.policy.dual_control and is_large, approved, why)
 
 
 def _final(line: BankLine) -> BankLine:
