@@ -304,6 +304,7 @@ class Client:
     approve_payout = _unary(pb.ApprovePayoutRequest, pb.ApprovePayoutResponse)
     send_payouts = _unary(pb.SendPayoutsRequest, pb.SendPayoutsResponse)
     cancel_payout = _unary(pb.CancelPayoutRequest, pb.CancelPayoutResponse)
+    get_payout = _unary(pb.GetPayoutRequest, pb.GetPayoutResponse)
     list_payouts = _paged(pb.ListPayoutsRequest, pb.Payout)
     place_hold = _unary(pb.PlaceHoldRequest, pb.PlaceHoldResponse)
 

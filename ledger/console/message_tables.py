@@ -8,6 +8,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from ledger.reports.labels import enum_word, when
 from statemachine.basics.money import dollars, percent
+from statemachine.words.payees import masked
 
 SHOWN = 200
 
@@ -51,4 +52,4 @@ def _one(field: FieldDescriptor, value: Any) -> Any:
         return enum_word(field.enum_type, value)
     if field.name.endswith(("_cents", "_bps")):
         return dollars(value) if field.name.endswith("_cents") else percent(value)
-    return str(value)
+    return masked(value) if field.name == "account_number" else str(value)

@@ -9,8 +9,10 @@ from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from ledger import api as pb
-from ledger.wire.codec import enum_label
+from ledger.wire.codec import decode, enum_label
 from statemachine.basics.calendar import chicago_time
+from statemachine.model.values import Payee
+from statemachine.words.payees import describe_payee, masked
 
 
 def when(time: Timestamp) -> str:
@@ -43,10 +45,26 @@ def label(message: Message, field: str) -> str:
 
 
 def to_json(message: Message) -> dict[str, object]:
-    """Protobuf's JSON form, with the proto's own names and with zeros shown."""
-    return MessageToDict(
+    """Protobuf's JSON form, with the proto's own names, zeros shown and accounts masked."""
+    whole = MessageToDict(
         message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True
     )
+    _mask(whole)
+    return whole
+
+
+def _mask(value: object) -> None:
+    if isinstance(value, dict):
+        if number := value.get("account_number"):
+            value["account_number"] = masked(number)
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
+            _mask(item)
+
+
+def payee_in_words(payee: pb.Payee) -> str:
+    return describe_payee(decode(Payee, payee)) if payee.name else ""
 
 
 def bank_line_of(movement: pb.Movement) -> str:

@@ -12,7 +12,11 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from ledger.service import metrics
 from ledger.service.clock import SteadyClock, disagreement, ledger_ahead
 from ledger.service.reads.bank import summary_of
-from ledger.service.reads.status import count_overdue
+from ledger.service.reads.status import (
+    count_overdue,
+    count_overdue_payouts,
+    unpaid_withdrawals_cents,
+)
 from ledger.service.writes.committer import Committer
 from ledger.service.writes.request_queue import RequestQueue
 from ledger.wire.errors import DatabaseError, UnavailableError
@@ -101,6 +105,12 @@ def _measure(committer: Committer) -> None:
     metrics.HOLDS.set(len(holds_in_force(state)))
     metrics.DEFICITS.set(len(state.deficits))
     metrics.ENTRIES.set(state.size)
+    metrics.DUAL_CONTROL.set(state.policy.dual_control)
+    unpaid = [payout.state.name.lower() for payout in state.unpaid_payouts()]
+    for name in ("requested", "approved", "sent"):
+        metrics.PAYOUTS.labels(name).set(unpaid.count(name))
+    metrics.OVERDUE_PAYOUTS.set(count_overdue_payouts(state))
+    metrics.UNPAID_CENTS.set(unpaid_withdrawals_cents(state))
     bank = summary_of(state, today)
     metrics.UNRECONCILED.set(bool(bank.accounts) and not bank.reconciled)
     metrics.SUSPENSE.set(bank.suspense_count)

@@ -24,7 +24,7 @@ COMMIT_SECONDS = Histogram(
 DATABASE_UP = _gauge("database_up", "1 while the database answers.")
 CLOCK_OK = _gauge("clock_ok", "1 while the machine's, the database's and the ledger's times agree.")
 ENTRIES = _gauge("entries", "Entries in the log.")
-OVERDUE = _gauge("overdue_items", "Calls, collections and family-issued accounts that are late.")
+OVERDUE = _gauge("overdue_items", "Late calls, collections, family-issued accounts and payouts.")
 MISSING_REPORTS = _gauge("missing_reports", "Business days whose stress report is missing.")
 HOLDS = _gauge("holds", "Holds in force: placed, or for a proposal or an unconfirmed payment.")
 DEFICITS = _gauge("deficits", "Members whose fund balance is in deficit.")
@@ -36,6 +36,10 @@ UNEXPLAINED = _gauge(
     "unexplained_cents", "What the reconciliation leaves. 0 before a final statement."
 )
 STALE_ACCOUNTS = _gauge("stale_bank_accounts", "Bank accounts whose final statement is late.")
+DUAL_CONTROL = _gauge("dual_control", "1 while dual control is on.")
+PAYOUTS = _gauge("unpaid_payouts", "Payouts that are requested, approved or sent.", "state")
+OVERDUE_PAYOUTS = _gauge("overdue_payouts", "Payouts that were not sent in time.")
+UNPAID_CENTS = _gauge("unpaid_withdrawals_cents", "What the house owes on withdrawals.")
 UNDELIVERED = _gauge("undelivered_notices", "Notices that a webhook has yet to take.", "recipient")
 REPORT_AGE = _gauge(
     "stress_report_age_seconds",

@@ -11,7 +11,13 @@ from ledger.wire.data_folder import DataFolder, write_private
 from ledger.wire.errors import RefusedError
 from ledger.wire.tokens import hash_token, new_token
 from statemachine.decide import HOST, decide
-from statemachine.model.commands import RecoverAdmin, RecoverClock, ReplaceSigningKey
+from statemachine.model.commands import (
+    Command,
+    RecoverAdmin,
+    RecoverClock,
+    RecoverToken,
+    ReplaceSigningKey,
+)
 from statemachine.model.events import Event
 
 
@@ -19,6 +25,14 @@ def recover_admin(committer: Committer, folder: DataFolder) -> None:
     token = new_token()
     committer.record_for_host(RecoverAdmin(hash_token(token)))
     write_private(folder.admin_token, token + "\n")
+
+
+def recover_token(committer: Committer, name: str) -> str:
+    token = new_token()
+    command = RecoverToken(name, hash_token(token))
+    _try_first(committer, command, committer.state.now)
+    committer.record_for_host(command)
+    return token
 
 
 def replace_signing_key(committer: Committer, folder: DataFolder) -> str:
@@ -32,15 +46,21 @@ def replace_signing_key(committer: Committer, folder: DataFolder) -> str:
 
 def recover_clock(committer: Committer, now: datetime, dry_run: bool = False) -> Sequence[Event]:
     """Take the ledger back to `now`. Gives the entry's events, or those that it would have."""
-    state = committer.state
-    savepoint = state.savepoint()
-    trial = decide(state, RecoverClock(), HOST, now)
-    state.roll_back(savepoint)
-    if trial.refusal:
-        raise RefusedError(trial.refusal.reason, trial.refusal.message)
+    events = _try_first(committer, RecoverClock(), now)
     if dry_run:
-        return trial.events
+        return events
     committer.record_for_host(RecoverClock(), now)
     with committer.database.reading() as reader:  # another server may have written since the trial
         entry, _ = read_entry(reader, committer.state.stamp.position)
     return [decode_event(event) for event in entry.events]
+
+
+def _try_first(committer: Committer, command: Command, now: datetime) -> Sequence[Event]:
+    """Raises the refusal that the command would get, and records nothing."""
+    state = committer.state
+    savepoint = state.savepoint()
+    trial = decide(state, command, HOST, now)
+    state.roll_back(savepoint)
+    if trial.refusal:
+        raise RefusedError(trial.refusal.reason, trial.refusal.message)
+    return trial.events

@@ -80,6 +80,7 @@ _READS = (
     StateRead(m.LIST_POSITIONS, state_queries.list_positions),
     StateRead(m.GET_CALL, state_queries.get_call),
     LogRead(m.GET_COLLECTION, collections.get_collection),
+    LogRead(m.GET_PAYOUT, payouts.get_payout),
     LogRead(m.LIST_CALLS, calls.list_calls),
     LogRead(m.GET_CHECKPOINT, proofs.get_checkpoint),
     LogRead(m.GET_CONSISTENCY_PROOF, proofs.get_consistency_proof),

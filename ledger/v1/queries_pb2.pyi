@@ -911,13 +911,19 @@ class GetStatusResponse(_message.Message):
     CLOCK_PROBLEM_FIELD_NUMBER: _builtins.int
     RECONCILIATION_FIELD_NUMBER: _builtins.int
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    DUAL_CONTROL_FIELD_NUMBER: _builtins.int
+    UNPAID_PAYOUTS_FIELD_NUMBER: _builtins.int
+    UNPAID_PAYOUT_COUNT_FIELD_NUMBER: _builtins.int
+    OVERDUE_PAYOUT_COUNT_FIELD_NUMBER: _builtins.int
+    UNPAID_WITHDRAWALS_CENTS_FIELD_NUMBER: _builtins.int
+    MIXED_ROLE_PRINCIPALS_FIELD_NUMBER: _builtins.int
     simulated: _builtins.bool
     outstanding_cents: _builtins.int
     barred_cents: _builtins.int
     withdrawable_cents: _builtins.int
     open_call_count: _builtins.int
     overdue_count: _builtins.int
-    """Calls, collections and family-issued accounts that are late."""
+    """Calls, collections and family-issued accounts that are late. Under dual control, payouts too."""
     next_sizing_month: _builtins.str
     """The next month that has no sizing, and the first day on which it can have one."""
     next_sizing_date: _builtins.str
@@ -931,6 +937,11 @@ class GetStatusResponse(_message.Message):
     """What is wrong with this server's clock or the ledger's, if anything, and what to do."""
     entry_position: _builtins.int
     """The last entry that it covers. GetCheckpoint as of this signs for these figures."""
+    dual_control: _builtins.bool
+    unpaid_payout_count: _builtins.int
+    overdue_payout_count: _builtins.int
+    unpaid_withdrawals_cents: _builtins.int
+    """Those payouts, and any other withdrawal that a registered bank account has yet to show."""
     @_builtins.property
     def now_time(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -971,6 +982,14 @@ class GetStatusResponse(_message.Message):
     def reconciliation(self) -> _bank_pb2.Reconciliation:
         """Unset if the ledger has no bank account."""
 
+    @_builtins.property
+    def unpaid_payouts(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Payout]:
+        """Those requested, approved or sent, oldest first."""
+
+    @_builtins.property
+    def mixed_role_principals(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The principals in force that hold admin or bank with another role."""
+
     def __init__(
         self,
         *,
@@ -1003,10 +1022,16 @@ class GetStatusResponse(_message.Message):
         clock_problem: _builtins.str | None = ...,
         reconciliation: _bank_pb2.Reconciliation | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         entry_position: _builtins.int | None = ...,
+        dual_control: _builtins.bool | None = ...,
+        unpaid_payouts: _abc.Iterable[_values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        unpaid_payout_count: _builtins.int | None = ...,
+        overdue_payout_count: _builtins.int | None = ...,
+        unpaid_withdrawals_cents: _builtins.int | None = ...,
+        mixed_role_principals: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["fund", b"fund", "latest_day", b"latest_day", "now_time", b"now_time", "reconciliation", b"reconciliation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaiting_review", b"awaiting_review", "barred_cents", b"barred_cents", "clock_problem", b"clock_problem", "deficit_count", b"deficit_count", "deficits", b"deficits", "edition", b"edition", "entry_position", b"entry_position", "family_issued_shortfalls", b"family_issued_shortfalls", "fund", b"fund", "hold_count", b"hold_count", "holds", b"holds", "latest_day", b"latest_day", "latest_edition", b"latest_edition", "missing_report_count", b"missing_report_count", "missing_report_dates", b"missing_report_dates", "next_sizing_date", b"next_sizing_date", "next_sizing_month", b"next_sizing_month", "now_time", b"now_time", "open_call_count", b"open_call_count", "open_calls", b"open_calls", "open_collections", b"open_collections", "outstanding_cents", b"outstanding_cents", "overdue_count", b"overdue_count", "pending_proposal_ids", b"pending_proposal_ids", "pending_test", b"pending_test", "reconciliation", b"reconciliation", "simulated", b"simulated", "undelivered", b"undelivered", "withdrawable_cents", b"withdrawable_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaiting_review", b"awaiting_review", "barred_cents", b"barred_cents", "clock_problem", b"clock_problem", "deficit_count", b"deficit_count", "deficits", b"deficits", "dual_control", b"dual_control", "edition", b"edition", "entry_position", b"entry_position", "family_issued_shortfalls", b"family_issued_shortfalls", "fund", b"fund", "hold_count", b"hold_count", "holds", b"holds", "latest_day", b"latest_day", "latest_edition", b"latest_edition", "missing_report_count", b"missing_report_count", "missing_report_dates", b"missing_report_dates", "mixed_role_principals", b"mixed_role_principals", "next_sizing_date", b"next_sizing_date", "next_sizing_month", b"next_sizing_month", "now_time", b"now_time", "open_call_count", b"open_call_count", "open_calls", b"open_calls", "open_collections", b"open_collections", "outstanding_cents", b"outstanding_cents", "overdue_count", b"overdue_count", "overdue_payout_count", b"overdue_payout_count", "pending_proposal_ids", b"pending_proposal_ids", "pending_test", b"pending_test", "reconciliation", b"reconciliation", "simulated", b"simulated", "undelivered", b"undelivered", "unpaid_payout_count", b"unpaid_payout_count", "unpaid_payouts", b"unpaid_payouts", "unpaid_withdrawals_cents", b"unpaid_withdrawals_cents", "withdrawable_cents", b"withdrawable_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1159,6 +1184,70 @@ class ListReconcilingItemsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ListReconcilingItemsResponse: _TypeAlias = ListReconcilingItemsResponse  # noqa: Y015
+
+@_typing.final
+class GetPayoutRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAYOUT_ID_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    payout_id: _builtins.str
+    @_builtins.property
+    def as_of(self) -> Global___AsOf: ...
+    def __init__(
+        self,
+        *,
+        payout_id: _builtins.str | None = ...,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "payout_id", b"payout_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetPayoutRequest: _TypeAlias = GetPayoutRequest  # noqa: Y015
+
+@_typing.final
+class GetPayoutResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAYOUT_FIELD_NUMBER: _builtins.int
+    MEMBER_NAME_FIELD_NUMBER: _builtins.int
+    PAYEE_FIELD_NUMBER: _builtins.int
+    SOURCES_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    member_name: _builtins.str
+    @_builtins.property
+    def payout(self) -> _values_pb2.Payout: ...
+    @_builtins.property
+    def payee(self) -> _values_pb2.Payee:
+        """The member's payee now, with when that last changed. Unset if it has none."""
+
+    @_builtins.property
+    def sources(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where the money came from, in words for people."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """While it waits for approval, what approving it would warn of."""
+
+    def __init__(
+        self,
+        *,
+        payout: _values_pb2.Payout | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        member_name: _builtins.str | None = ...,
+        payee: _values_pb2.Payee | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        sources: _abc.Iterable[_builtins.str] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["payee", b"payee", "payout", b"payout"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["member_name", b"member_name", "payee", b"payee", "payout", b"payout", "sources", b"sources", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetPayoutResponse: _TypeAlias = GetPayoutResponse  # noqa: Y015
 
 @_typing.final
 class ListPayoutsRequest(_message.Message):
@@ -1753,6 +1842,7 @@ class ExplainRequest(_message.Message):
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
     FAMILY_ISSUED_MEMBER_ID_FIELD_NUMBER: _builtins.int
     LINE_ID_FIELD_NUMBER: _builtins.int
+    PAYOUT_ID_FIELD_NUMBER: _builtins.int
     AS_OF_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     collection_id: _builtins.str
@@ -1763,6 +1853,8 @@ class ExplainRequest(_message.Message):
     """This member's latest family-issued charge."""
     line_id: _builtins.str
     """Where a bank line went when it came."""
+    payout_id: _builtins.str
+    """Each step of a payout, and where its money came from."""
     @_builtins.property
     def as_of(self) -> Global___AsOf: ...
     def __init__(
@@ -1773,13 +1865,14 @@ class ExplainRequest(_message.Message):
         entry_position: _builtins.int | None = ...,
         family_issued_member_id: _builtins.str | None = ...,
         line_id: _builtins.str | None = ...,
+        payout_id: _builtins.str | None = ...,
         as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "call_id", b"call_id", "collection_id", b"collection_id", "entry_position", b"entry_position", "family_issued_member_id", b"family_issued_member_id", "line_id", b"line_id", "subject", b"subject"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "call_id", b"call_id", "collection_id", b"collection_id", "entry_position", b"entry_position", "family_issued_member_id", b"family_issued_member_id", "line_id", b"line_id", "payout_id", b"payout_id", "subject", b"subject"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "call_id", b"call_id", "collection_id", b"collection_id", "entry_position", b"entry_position", "family_issued_member_id", b"family_issued_member_id", "line_id", b"line_id", "subject", b"subject"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "call_id", b"call_id", "collection_id", b"collection_id", "entry_position", b"entry_position", "family_issued_member_id", b"family_issued_member_id", "line_id", b"line_id", "payout_id", b"payout_id", "subject", b"subject"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_subject: _TypeAlias = _typing.Literal["call_id", "collection_id", "entry_position", "family_issued_member_id", "line_id"]  # noqa: Y015
+    _WhichOneofReturnType_subject: _TypeAlias = _typing.Literal["call_id", "collection_id", "entry_position", "family_issued_member_id", "line_id", "payout_id"]  # noqa: Y015
     _WhichOneofArgType_subject: _TypeAlias = _typing.Literal["subject", b"subject"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_subject) -> _WhichOneofReturnType_subject | None: ...
 

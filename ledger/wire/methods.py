@@ -143,6 +143,7 @@ GET_POSITION = _method(pb.GetPositionRequest, pb.GetPositionResponse, _READERS |
 LIST_POSITIONS = _method(pb.ListPositionsRequest, pb.ListPositionsResponse, _READERS | _OWN)
 GET_CALL = _method(pb.GetCallRequest, pb.GetCallResponse, _READERS | _OWN)
 LIST_CALLS = _method(pb.ListCallsRequest, pb.ListCallsResponse, _READERS | _OWN)
+GET_PAYOUT = _method(pb.GetPayoutRequest, pb.GetPayoutResponse, _READERS | _OWN)
 LIST_PAYOUTS = _method(pb.ListPayoutsRequest, pb.ListPayoutsResponse, _READERS | _OWN)
 LIST_NOTICES = _method(pb.ListNoticesRequest, pb.ListNoticesResponse, _READERS | _OWN)
 WATCH_NOTICES = _method(pb.WatchNoticesRequest, pb.WatchNoticesResponse, _READERS | _OWN)

@@ -9,8 +9,9 @@ from statemachine.basics.fields import Value
 from statemachine.basics.money import WHOLE_BPS, dollars, percent, rate_of
 from statemachine.model import events as e
 from statemachine.model.refusals import Refusal
-from statemachine.model.values import ProposalState, Sizing
+from statemachine.model.values import Payout, ProposalState, Sizing
 from statemachine.words.effects import describe_events, describe_line
+from statemachine.words.payees import describe_payee
 
 E = TypeVar("E", bound=e.Event)
 
@@ -132,6 +133,19 @@ def explain_line(events: Sequence[e.Event], line_id: str) -> Explanation | None:
         line.stated.text
     )
     return Explanation(describe_line(line), _MATCHING, (*text, *describe_events(own)))
+
+
+def explain_payout(payout: Payout, sources: Sequence[str]) -> Explanation:
+    steps = [*sources, f"{payout.requester} requested it at {chicago_time(payout.request_time)}."]
+    if payout.approve_time and payout.payee:
+        time, to = chicago_time(payout.approve_time), describe_payee(payout.payee)
+        steps.append(f"{payout.approver} approved it at {time}, to {to}.")
+    if payout.send_time:
+        steps.append(f"{payout.sender} sent it at {chicago_time(payout.send_time)}.")
+    late = f", and was due to be sent by {chicago_time(payout.due_time)}" * payout.overdue
+    steps.append(f"It is {payout.state.name.lower()}{late}.")
+    title = f"{payout.payout_id}: {dollars(payout.amount_cents)} to {payout.member_id}"
+    return Explanation(title, _RULE_OF_CORRECTION[e.PayoutChanged], tuple(steps))
 
 
 def explain_events(events: Sequence[e.Event]) -> list[Explanation]:

@@ -4,18 +4,20 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import islice
 
+from statemachine.basics.calendar import chicago_time
 from statemachine.basics.money import dollars
 from statemachine.model import commands as c
 from statemachine.model import events as e
 from statemachine.model import references
 from statemachine.model.bank_values import Direction
 from statemachine.model.refusals import RefusedError
-from statemachine.model.values import Account, Role
+from statemachine.model.values import Account, Payout, PayoutState, Role
 from statemachine.rules import sizing
 from statemachine.rules.bank.bank_accounts import spelled_alike
 from statemachine.rules.bank.reconciliation import reconcile
 from statemachine.state import State
 from statemachine.state.calls import member_of
+from statemachine.state.payments import RECENT_DAYS
 
 _MOST = 20
 _SEVERAL = 3  # times
@@ -23,6 +25,7 @@ _TINY = 20  # a part smaller than one in this many
 _SLIP = 8  # times: nearly what a digit too many or too few makes
 _TRIFLE_CENTS = 100_000_000
 _FAR_DAYS = 31
+_NEW_PAYEE_DAYS = 30
 
 
 def warnings_for(state: State, command: c.Command, now: datetime) -> Iterator[str]:
@@ -48,6 +51,30 @@ def warnings_of_lateness(events: Sequence[e.Event]) -> Iterator[str]:
             yield f"This payment of {dollars(event.amount_cents)} counts as late.{cause}"
 
 
+def warnings_of_a_payout(state: State, payout: Payout, now: datetime) -> Iterator[str]:
+    """For whoever is to approve it."""
+    if payout.state is not PayoutState.REQUESTED:
+        return
+    payee = state.payees.get(payout.member_id)
+    if payee and (now - payee.set_time).days < _NEW_PAYEE_DAYS:
+        yield (
+            f"The payee of {payout.member_id} was changed at {chicago_time(payee.set_time)}. "
+            "Check it with the member before you approve."
+        )
+    for other in state.latest_withdrawals.get(payout.member_id, ()):
+        is_near = (
+            abs((other.date - state.calendar.date_of(payout.request_time)).days) <= RECENT_DAYS
+        )
+        is_another = other.entry_position != payout.entry_position
+        is_alike = is_near and other.amount_cents == payout.amount_cents
+        if is_another and is_alike and other.key not in state.reversals:
+            yield (
+                f"{other.member_id} also withdrew {dollars(other.amount_cents)} on {other.date}, "
+                f"in entry {other.entry_position}. Is {payout.payout_id} the same withdrawal?"
+            )
+            return
+
+
 def _warnings(state: State, command: c.Command, now: datetime) -> Iterator[str]:
     fund = state.head.fund
     match command:
@@ -55,6 +82,8 @@ def _warnings(state: State, command: c.Command, now: datetime) -> Iterator[str]:
             yield from _of_a_contribution(state, command)
         case c.WithdrawMargin() | c.WithdrawSurplus():
             yield from _of_a_withdrawal(state, command, now)
+        case c.ApprovePayout(payout_id) if payout_id in state.payouts:
+            yield from warnings_of_a_payout(state, state.payouts[payout_id], now)
         case c.AddBankAccount(account_id):
             for other in spelled_alike(state, account_id):
                 yield (

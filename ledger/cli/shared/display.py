@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ledger import api as pb
-from ledger.reports.labels import counted, label, when
+from ledger.reports.labels import counted, label, payee_in_words, when
 from ledger.reports.tables import one_line, table
 from statemachine.basics.money import dollars
 
@@ -39,6 +39,28 @@ def calls(items: Sequence[pb.Call]) -> None:
 
 def _quote(reference: str) -> str:
     return reference and f"quote {reference}"
+
+
+def payouts(items: Sequence[pb.Payout]) -> None:
+    table(
+        ["Payout", "Member", "State", "Amount", "Requested by", "Send by", "", "Payee"],
+        (
+            [
+                *(item.payout_id, item.member_id, label(item, "state"), item.amount_cents),
+                *(item.requester, when(item.due_time), flag(item.overdue, "OVERDUE")),
+                payee_in_words(item.payee),
+            ]
+            for item in items
+        ),
+    )
+
+
+def payout_made(payout: pb.Payout) -> None:
+    if payout.state == pb.PAYOUT_STATE_REQUESTED:
+        print(
+            f"{payout.payout_id}, for {dollars(payout.amount_cents)}, waits for another principal: "
+            f"margin-ledger payout approve {payout.payout_id}"
+        )
 
 
 def statement_outcomes(reply: pb.SubmitStatementResponse) -> None:

@@ -51,7 +51,7 @@ def show_list(
 
     if out:
         if out.suffix.lower() == ".json":
-            with _creating(out) as file:
+            with creating(out) as file:
                 whole = {name: list(map(to_json, items))} | mark
                 file.write(f"{json.dumps(whole, indent=2)}\n".encode())
         else:
@@ -104,12 +104,12 @@ def show_stream(
 def save(report: spreadsheets.Report, path: Path) -> None:
     if (file_format := path.suffix.lower()[1:]) not in spreadsheets.FORMATS:
         raise SetupError(f"{path} must end in .csv, .xlsx or .json.")
-    with _creating(path) as file:
+    with creating(path) as file:
         spreadsheets.write(report, file_format, file)
 
 
 @contextmanager
-def _creating(path: Path) -> Iterator[IO[bytes]]:
+def creating(path: Path) -> Iterator[IO[bytes]]:
     """The file is never half there."""
     if not path.parent.is_dir():
         raise SetupError(f"There is no folder {path.parent}.")

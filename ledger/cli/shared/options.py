@@ -120,6 +120,12 @@ Draws = Annotated[list[str] | None, argument("PARTY=AMOUNT", "Each draw, like AB
 MinorSystemic = Annotated[int, dollars_option("The minor systemic draw.")]
 BankAccount = Annotated[str, argument("ACCOUNT", "As the bank's statements write it.")]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It goes in the ledger.")]
+Propose = Annotated[
+    str | None,
+    typer.Option(
+        "--propose", metavar="REASON", help="Propose it, for a second principal to approve."
+    ),
+]
 Note = Annotated[str, typer.Option(metavar="TEXT", help="It goes in the ledger.")]
 BanksOnly = Annotated[
     bool, typer.Option("--banks-only", help="A closure of the Federal Reserve, and not the NYSE.")

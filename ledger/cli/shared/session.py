@@ -36,6 +36,9 @@ _OVERRIDE_VERBS: dict[type[Message], str] = {
     pb.WithdrawMarginRequest: "withdraw",
     pb.WithdrawSurplusRequest: "withdraw-surplus",
 }
+_PROPOSED_BY_FLAG = (
+    pb.AllocateLineRequest | pb.PairLineRequest | pb.AddPrincipalRequest | pb.RotateTokenRequest
+)
 
 
 @dataclass
@@ -131,12 +134,14 @@ class Session:
         )
 
     def send(self, request: Message) -> Any:
-        """A refusal for want of approval names the verb that proposes it."""
+        """A refusal for want of approval says how to propose it."""
         try:
             return self.client.send(request)
         except RefusedError as error:
             if error.reason == "APPROVAL_REQUIRED" and (verb := _OVERRIDE_VERBS.get(type(request))):
                 error.message += f" The verb is `margin-ledger override {verb}`."
+            elif error.reason == "APPROVAL_REQUIRED" and isinstance(request, _PROPOSED_BY_FLAG):
+                error.message += " Run it again with `--propose REASON`."
             raise
 
     @property
@@ -216,7 +221,8 @@ class Session:
 
 
 def _is_weighty(preview: Message) -> bool:
-    return isinstance(preview, pb.OpenFundResponse | pb.ApproveOverrideResponse) or any(
+    approvals = pb.ApproveOverrideResponse | pb.ApprovePayoutResponse
+    return isinstance(preview, approvals | pb.OpenFundResponse | pb.SendPayoutsResponse) or any(
         getattr(preview, name, ()) for name in ("warnings", "added_member_ids")
     )
 

@@ -1,5 +1,6 @@
 """Principals, the policy, the calendar and the simulated clock."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
 from typing import Annotated
@@ -8,9 +9,17 @@ import typer
 
 from ledger import api as pb
 from ledger.cli.declaring import Family, Users, verb
-from ledger.cli.shared import display, options
+from ledger.cli.shared import display, options, token_history
 from ledger.cli.shared.listing import show_list
-from ledger.cli.shared.session import Session, print_json, reads, writes
+from ledger.cli.shared.proposals import show_proposals
+from ledger.cli.shared.session import (
+    Session,
+    print_json,
+    print_warnings,
+    reads,
+    warnings_of,
+    writes,
+)
 from ledger.imports.typed_values import parse_instant
 from ledger.reports.labels import to_json, when
 from ledger.reports.lists import sheet_of
@@ -27,12 +36,28 @@ principal = Family(
     "principal",
     Users.ADMINISTRATORS,
     20,
-    "Add, list, rotate and revoke principals.",
+    "Add, list, rotate, revoke and audit principals.",
     examples=["principal add alice --role treasury"],
 )
 
 _ZONE_ROWS = 10
 
+
+def _parse_hash(text: str) -> bytes:
+    """The error does not repeat the text, which may be the token itself."""
+    if not re.fullmatch("[0-9a-fA-F]{64}", text):
+        raise ValueError("it must be the 64 hex digits that `principal new-token` prints")
+    return bytes.fromhex(text)
+
+
+TokenHash = Annotated[
+    bytes | None,
+    typer.Option(
+        parser=options.parser(_parse_hash),
+        metavar="HEX",
+        help="The hash of a token that its owner made with `principal new-token`.",
+    ),
+]
 Name = Annotated[str, options.argument("NAME", "The principal's name, as in alice.")]
 Expires = Annotated[datetime | None, options.time_option("When the token stops working.")]
 
@@ -50,24 +75,57 @@ def add(
         list[str] | None, typer.Option(metavar="ID", help="Whom the member role speaks for.")
     ] = None,
     expires: Expires = None,
+    token_hash: TokenHash = None,
+    proposal: options.Propose = None,
 ) -> None:
     """Add a principal, and print its token this once."""
     roles = map(pb.Role.ValueType, role)
     request = pb.AddPrincipalRequest(
         name=name, roles=roles, member_ids=member, expire_time=stamp(expires)
     )
-    _issue_token(session, request)
+    _issue_token(session, request, token_hash, proposal)
 
 
 @principal.verb("rotate", examples=["principal rotate alice"])
 @writes
-def rotate(session: Session, name: Name, expires: Expires = None) -> None:
-    """Replace a principal's token, and print the new one this once."""
+def rotate(
+    session: Session,
+    name: Name,
+    expires: Expires = None,
+    token_hash: TokenHash = None,
+    proposal: options.Propose = None,
+) -> None:
+    """Replace your own token, or as an admin another's, and print the new one this once."""
     caller, saved = session.client.get_ledger().principal.name, session.folder.admin_token
-    token = _issue_token(session, pb.RotateTokenRequest(name=name, expire_time=stamp(expires)))
-    own = token and name.lower() == caller
+    request = pb.RotateTokenRequest(name=name, expire_time=stamp(expires))
+    token = _issue_token(session, request, token_hash, proposal)
+    own = token and proposal is None and name.lower() == caller
     if own and saved.exists() and saved.read_text().strip() == session.token:
         write_private(saved, token + "\n")
+
+
+@principal.verb("new-token", examples=["principal new-token"])
+def make_token(as_json: options.Json = False) -> None:
+    """Make a token of your own, and the hash to give an admin. Needs no server."""
+    token = new_token()
+    digest = hash_token(token).hex()
+    if as_json:
+        print_json({"token": token, "token_hash": digest})
+    else:
+        print(f"Keep this token to yourself: {token}\nGive the admin only: --token-hash {digest}")
+
+
+@principal.verb("history", examples=["principal history"])
+@reads
+def history(session: Session) -> None:
+    """Show who granted, replaced or revoked whose token, and who approved."""
+    changes = list(token_history.changes(session.client))
+    if session.as_json:
+        print_json({"changes": changes})
+        return
+    session.identify_ledger()
+    headings = [name.replace("_", " ").capitalize() for name in token_history.COLUMNS]
+    table(headings, (list(change.values()) for change in changes))
 
 
 @principal.verb("revoke", examples=["principal revoke alice"])
@@ -178,25 +236,53 @@ def clock(
     session.write(request, lambda _: print(f"The clock moves to {chicago_time(to_time)}."))
 
 
-def _issue_token(session: Session, request: pb.AddPrincipalRequest | pb.RotateTokenRequest) -> str:
-    """Only the hash leaves this process. A dry run gives no token."""
-    token = new_token()
-    request.token_hash = hash_token(token)
+def _issue_token(
+    session: Session,
+    grant: pb.AddPrincipalRequest | pb.RotateTokenRequest,
+    token_hash: bytes | None,
+    proposal: str | None,
+) -> str:
+    """Only the hash leaves this process. A dry run gives no token, and nor does a given hash."""
+    token = "" if token_hash else new_token()
+    grant.token_hash = token_hash or hash_token(token)
+    request = grant if proposal is None else _proposal_of(grant, proposal)
     request.request_id, request.validate_only = session.request_id, session.dry_run
     session.identify_ledger()
     try:
-        reply = session.client.send(request)
+        reply = session.send(request)
     except UnavailableError as error:
-        error.metadata.pop("request_id", None)  # another run would make another token
-        error.message += " Run it again, and if the principal exists by then, rotate its token."
+        if token:
+            error.metadata.pop("request_id", None)  # another run would make another token
+            error.message += (
+                " Run it again, and if the principal exists by then, rotate its token."
+                if proposal is None
+                else " Run it again, and have any proposal that this run made rejected."
+            )
         raise
     token = "" if session.dry_run else token
+    print_warnings(warnings_of([reply]))
     if session.as_json:
         print_json(to_json(reply) | {"token": token})
-    else:
+        return token
+    if proposal is None:
         _show([reply.principal])
-        print(f"Token, shown only now: {token}" if token else "Dry run: nothing was recorded.")
+    else:
+        show_proposals([reply.proposal])
+    if session.dry_run:
+        print("Dry run: nothing was recorded.")
+    elif token:
+        if proposal is not None:
+            print("The token works once the proposal is approved. Keep it for its owner.")
+        print(f"Token, shown only now: {token}")
     return token
+
+
+def _proposal_of(
+    grant: pb.AddPrincipalRequest | pb.RotateTokenRequest, reason: str
+) -> pb.ProposeOverrideRequest:
+    if isinstance(grant, pb.AddPrincipalRequest):
+        return pb.ProposeOverrideRequest(override=pb.Override(add_principal=grant), reason=reason)
+    return pb.ProposeOverrideRequest(override=pb.Override(rotate_token=grant), reason=reason)
 
 
 def _show(principals: Sequence[pb.Principal]) -> None:

@@ -129,12 +129,15 @@ def explain(
         str | None, typer.Option(metavar="MEMBER", help="Its latest family-issued charge.")
     ] = None,
     line: Annotated[str | None, typer.Option(metavar="ID", help="A bank line.")] = None,
+    payout: Annotated[str | None, typer.Option(metavar="ID", help="A payout.")] = None,
     as_of: options.AsOf = None,
 ) -> None:
     subjects = {"call_id": call, "collection_id": collection, "entry_position": entry}
-    subjects |= {"family_issued_member_id": family_issued, "line_id": line}
+    subjects |= {"family_issued_member_id": family_issued, "line_id": line, "payout_id": payout}
     if sum(subject is not None for subject in subjects.values()) != 1:
-        raise SetupError("Give one of --call, --collection, --entry, --family-issued and --line.")
+        raise SetupError(
+            "Give one of --call, --collection, --entry, --family-issued, --line and --payout."
+        )
     request = pb.ExplainRequest(as_of=as_of)
     for name, value in subjects.items():
         if value is not None:

@@ -147,6 +147,7 @@ def allocate(
     call: Annotated[str, typer.Option(metavar="ID", help="The open call to pay.")] = "",
     member: Annotated[str, typer.Option(metavar="ID", help="The member to credit.")] = "",
     family_issued: options.FamilyIssued = False,
+    proposal: options.Propose = None,
 ) -> None:
     """Book a credit that is in suspense as a payment."""
     if bool(call) == bool(member) or (call and family_issued):
@@ -158,7 +159,10 @@ def allocate(
         member_id=member,
         account=options.account(family_issued) if member else pb.ACCOUNT_UNSPECIFIED,
     )
-    session.write(request, _show_cleared)
+    if proposal is None:
+        session.write(request, _show_cleared)
+    else:
+        propose(session, proposal, pb.Override(allocate_line=request))
 
 
 @bank.verb("pair", examples=["bank pair LINE-5-2 --entry 42"])
@@ -169,6 +173,7 @@ def pair(
     line: Annotated[str, typer.Option(metavar="ID", help="An opposite line in suspense.")] = "",
     entry: Annotated[int | None, options.count_option("A payment's or a withdrawal's.")] = None,
     part: options.Part = "",
+    proposal: options.Propose = None,
 ) -> None:
     """Match a line with an opposite one, or with what was already booked."""
     if bool(line) == (entry is not None) or (line and part):
@@ -176,7 +181,10 @@ def pair(
     request = pb.PairLineRequest(
         line_id=line_id, other_line_id=line, entry_position=entry, part=part
     )
-    session.write(request, _show_cleared)
+    if proposal is None:
+        session.write(request, _show_cleared)
+    else:
+        propose(session, proposal, pb.Override(pair_line=request))
 
 
 @bank.verb("write-off", examples=["bank write-off LINE-5-2 --reason 'Bank fee'"])

@@ -75,6 +75,7 @@ def approve(session: Session, proposal_id: ProposalId, note: options.Note = "") 
     def show(reply: pb.ApproveOverrideResponse) -> None:
         show_proposals([reply.proposal], carried_out=not session.dry_run)
         display.consequences(reply)
+        display.payout_made(reply.payout)
 
     session.write(pb.ApproveOverrideRequest(proposal_id=proposal_id, note=note), show)
 
@@ -258,6 +259,26 @@ def withdraw_surplus(
     account = options.account(family_issued)
     action = pb.WithdrawSurplusRequest(member_id=member_id, amount_cents=amount, account=account)
     propose(session, reason, pb.Override(withdraw_surplus=action))
+
+
+@override.verb(
+    "set-payee",
+    examples=["override set-payee ABC --name ABC --routing 123456780 --account 5550 --reason Form"],
+)
+@writes
+def set_payee(
+    session: Session,
+    member_id: options.MemberId,
+    name: Annotated[str, typer.Option(metavar="TEXT", help="The name on the account.")],
+    routing: Annotated[str, typer.Option(metavar="NUMBER", help="Its bank's routing number.")],
+    account: Annotated[str, typer.Option(metavar="NUMBER", help="The account's number.")],
+    reason: Reason,
+) -> None:
+    """Propose where a member's payouts go. Those already approved keep their payee."""
+    action = pb.SetPayee(
+        member_id=member_id, name=name, routing_number=routing, account_number=account
+    )
+    propose(session, reason, pb.Override(set_payee=action))
 
 
 @override.verb("lift-hold", examples=["override lift-hold ABC --reason 'The review is over'"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from typing import Annotated
 
 from ledger import api as pb
 from ledger.cli.declaring import Family, Users
@@ -36,6 +37,19 @@ def admin_token(
     with open_database(data, database) as target:
         recovery.recover_admin(_committer(target, folder), folder)
     say(as_json, f"The new token is in {folder.admin_token}.", out=str(folder.admin_token))
+
+
+@recover.verb("token", examples=["recover token carol"])
+def committee_token(
+    name: Annotated[str, options.argument("NAME", "A principal of the committee.")],
+    data: options.Data = None,
+    database: options.DatabaseUrl = None,
+    as_json: options.Json = False,
+) -> None:
+    """Give a principal of the committee a new token. On SQLite, stop the server first."""
+    with open_database(data, database) as target:
+        token = recovery.recover_token(_committer(target, DataFolder.at(data)), name.lower())
+    say(as_json, f"The committee is told. Token, shown only now: {token}", token=token)
 
 
 @recover.verb("signing-key", examples=["recover signing-key"])

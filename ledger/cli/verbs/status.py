@@ -67,13 +67,24 @@ def show_status(reply: pb.GetStatusResponse) -> None:
             f"The rules are edition {reply.edition}. To move up to edition {latest}: "
             f"margin-ledger override edition {latest} --reason TEXT"
         )
+    if not (reply.simulated or reply.dual_control):
+        print("Dual control is OFF: one principal can send cash out.")
+    if names := ", ".join(reply.mixed_role_principals):
+        print(f"Holding admin or bank with another role, which should be kept apart: {names}")
     print()
     margin = [
         ("Margin called and unpaid", reply.outstanding_cents),
         ("Barred under Rule 608", reply.barred_cents),
         ("Released, not withdrawn", reply.withdrawable_cents),
     ]
+    if reply.unpaid_withdrawals_cents:
+        margin.append(("Withdrawn, and owed by the house", reply.unpaid_withdrawals_cents))
     table(["", ""], margin)
+
+    if reply.unpaid_payouts:
+        print()
+        display.payouts(sorted(reply.unpaid_payouts, key=lambda x: not x.overdue)[:_ROWS])
+        _more(reply.unpaid_payout_count, "payout list")
 
     if reply.open_calls:
         print()

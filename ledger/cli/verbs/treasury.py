@@ -58,10 +58,14 @@ def deposit(
 def withdraw(
     session: Session, member_id: options.MemberId, amount: options.Amount, reference: Reference = ""
 ) -> None:
+    def show(reply: pb.WithdrawMarginResponse) -> None:
+        display.calls(reply.calls)
+        display.payout_made(reply.payout)
+
     request = pb.WithdrawMarginRequest(
         member_id=member_id, amount_cents=amount, reference=reference
     )
-    session.write(request, lambda reply: display.calls(reply.calls))
+    session.write(request, show)
 
 
 @verb(
@@ -109,13 +113,17 @@ def withdraw_surplus(
     reference: Reference = "",
     family_issued: options.FamilyIssued = False,
 ) -> None:
+    def show(reply: pb.WithdrawSurplusResponse) -> None:
+        _show_balance(reply)
+        display.payout_made(reply.payout)
+
     request = pb.WithdrawSurplusRequest(
         member_id=member_id,
         amount_cents=amount,
         reference=reference,
         account=options.account(family_issued),
     )
-    session.write(request, _show_balance)
+    session.write(request, show)
 
 
 @verb(

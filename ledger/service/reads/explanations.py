@@ -4,8 +4,9 @@ import re
 
 from ledger import api as pb
 from ledger.service.reads.log_view import LogView
-from ledger.service.reads.own_members import own_call_id, own_entry
+from ledger.service.reads.own_members import own_call_id, own_entry, own_payout
 from ledger.service.reads.paging import checked
+from ledger.service.reads.payout_sources import sources_of
 from ledger.store.entries import read_entry
 from ledger.wire.access import NOBODY
 from ledger.wire.codec import decode, decode_event, encode
@@ -37,6 +38,10 @@ def explain(view: LogView, request: pb.ExplainRequest) -> pb.ExplainResponse:
     elif subject == "line_id":
         scope.require(NOBODY)
         position, found = _explain_line(view, checked(request, "line_id", fields.code))
+    elif subject == "payout_id":
+        payout = view.ask(lambda state: own_payout(scope, request, state))
+        position = payout.entry_position
+        found = [words.explain_payout(payout, list(sources_of(view, payout)))]
     elif subject == "entry_position":
         entry, _ = own_entry(view, position := request.entry_position)
         if entry.HasField("refusal"):

@@ -8,7 +8,7 @@ from ledger.service.reads.paging import checked
 from ledger.wire.access import NOBODY, Scope
 from ledger.wire.codec import decode_command, decode_event
 from statemachine.basics import fields
-from statemachine.model.values import Member, Notice, Recipient
+from statemachine.model.values import Member, Notice, Payout, Recipient
 from statemachine.state import State
 from statemachine.state.calls import member_of
 
@@ -37,6 +37,13 @@ def own_member(scope: Scope, request: Message, state: State) -> Member:
     member_id = checked(request, "member_id", fields.identifier)
     scope.require(member_id)
     return state.member(member_id)
+
+
+def own_payout(scope: Scope, request: Message, state: State) -> Payout:
+    payout_id = checked(request, "payout_id", fields.code)
+    payout = state.payouts.get(payout_id)
+    scope.require(payout.member_id if payout else NOBODY)
+    return state.payout(payout_id)
 
 
 def own_call_id(scope: Scope, request: Message) -> str:

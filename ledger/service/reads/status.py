@@ -1,13 +1,18 @@
 """The day at a glance: what is due, late and waiting."""
 
+from datetime import datetime
+
 from ledger import api as pb
 from ledger.service.reads.bank import summary_of
+from ledger.service.reads.payouts import show_payout
 from ledger.service.reads.state_queries import position_of, progress_of, show_call
 from ledger.service.reads.state_view import StateView
 from ledger.wire.codec import encode, to_timestamp
 from statemachine.basics.calendar import add_months, month_of
+from statemachine.model.bank_values import Direction
 from statemachine.model.policy import LATEST_EDITION
-from statemachine.model.values import Account, Collection
+from statemachine.model.values import Account, Collection, Role
+from statemachine.rules.administration import is_valid
 from statemachine.rules.holds import holds_in_force
 from statemachine.state import State
 
@@ -25,7 +30,14 @@ def get_status(view: StateView, _request: pb.GetStatusRequest) -> pb.GetStatusRe
     today = state.calendar.date_of(view.now)
     missing = state.missing_report_dates(today)
     holds = holds_in_force(state)
+    payouts = state.unpaid_payouts()
     status = pb.GetStatusResponse(
+        dual_control=state.policy.dual_control,
+        unpaid_payouts=map(show_payout, payouts[:_STATUS_ITEMS]),
+        unpaid_payout_count=len(payouts),
+        overdue_payout_count=count_overdue_payouts(state),
+        unpaid_withdrawals_cents=unpaid_withdrawals_cents(state),
+        mixed_role_principals=_mixed_role_principals(state, view.now)[:_STATUS_ITEMS],
         reconciliation=summary_of(state, today) if state.bank_accounts else None,
         entry_position=state.stamp.position,
         edition=state.policy.edition,
@@ -67,6 +79,26 @@ def count_overdue(state: State) -> int:
         sum(margin.overdue_count for margin in state.margins.values())
         + sum(collection.overdue for collection in state.open_collections())
         + sum(any(instalment.overdue for instalment in unpaid) for unpaid in accounts)
+        + (count_overdue_payouts(state) if state.policy.dual_control else 0)
+    )
+
+
+def count_overdue_payouts(state: State) -> int:
+    return sum(payout.overdue for payout in state.unpaid_payouts())
+
+
+def unpaid_withdrawals_cents(state: State) -> int:
+    """Without a bank account nothing is awaited from the bank, but a payout is still owed."""
+    debits = (x for x in state.unconfirmed.values() if x.direction is Direction.DEBIT)
+    owed = {payout.entry_position: payout.amount_cents for payout in state.unpaid_payouts()}
+    return sum((owed | {x.entry_position: x.amount_cents for x in debits}).values())
+
+
+def _mixed_role_principals(state: State, now: datetime) -> list[str]:
+    return sorted(
+        x.name
+        for x in state.principals.values()
+        if is_valid(x, now) and len(x.roles) > 1 and {Role.ADMIN, Role.BANK} & set(x.roles)
     )
 
 
