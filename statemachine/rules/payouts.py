@@ -6,9 +6,9 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
+from statemachine.basics.money import dollars
 from statemachine.model import commands as c
 from statemachine.model import events as e
-from statemachine.model.bank_values import Direction
 from statemachine.model.editions import edition_of
 from statemachine.model.lifecycles import PAYOUT
 from statemachine.model.refusals import Reason, RefusedError
@@ -77,6 +77,7 @@ def approve(state: State, command: c.ApprovePayout) -> e.Events:
 def send(state: State, command: c.SendPayouts) -> e.Events:
     for payout_id in command.payout_ids:
         payout = payout_for(state, payout_id, "sent", PayoutState.APPROVED)
+        require_no_debit(state, payout)
         _require_good_standing(state, payout)
         yield from step(
             state, replace(payout, sender=state.stamp.principal, send_time=state.now), "send"
@@ -84,14 +85,29 @@ def send(state: State, command: c.SendPayouts) -> e.Events:
 
 
 def mark_paid(state: State, entry: Sequence[e.Event]) -> e.Events:
-    """Those that this entry's debits confirmed, or that are in a first opening balance."""
-    bookings = [x.booking for x in entry if isinstance(x, e.LineMatched)]
-    bookings += (x for event in entry if isinstance(event, e.BankStarted) for x in event.dropped)
-    for booking in bookings:
-        payout = state.payout_at(booking.entry_position)
-        is_done = booking.direction is Direction.DEBIT and booking.key not in state.unconfirmed
+    """Those that this entry's debits confirmed, or that are in the first opening balance."""
+    positions = [x.booking.entry_position for x in entry if isinstance(x, e.LineMatched)]
+    if state.has_final_statement and any(isinstance(x, e.BankStarted) for x in entry):
+        positions += (x.entry_position for x in state.unpaid_payouts())
+    for position in positions:
+        payout = state.payout_at(position)
+        is_done = (position, "") not in state.unconfirmed
         if is_done and payout and payout.payout_id in state.unpaid_payout_ids:
             yield from step(state, payout, "confirm")
+
+
+def require_no_debit(state: State, payout: Payout) -> None:
+    """Once the bank has paid a part, to send it or to put it back would pay that part twice."""
+    awaited = state.unconfirmed.get((payout.entry_position, ""))
+    if awaited and (cents := payout.amount_cents - awaited.amount_cents):
+        key = payout.payout_id
+        message = (
+            f"The bank has already paid {dollars(cents)} of {key}. Pair the rest with its debit, "
+            "or reverse the withdrawal with an override."
+        )
+        raise RefusedError(
+            Reason.WRONG_PAYOUT_STATE, message, payout_id=key, state=payout.state.name
+        )
 
 
 def is_unapproved(state: State, position: int) -> bool:

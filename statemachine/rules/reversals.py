@@ -75,6 +75,7 @@ def reverse_withdrawal(state: State, override: ReverseWithdrawal) -> e.Events:
 
 def cancel_payout(state: State, command: CancelPayout) -> e.Events:
     payout = payouts.payout_for(state, command.payout_id, "cancelled", *sorted(UNSENT_STATES))
+    payouts.require_no_debit(state, payout)
     yield from reverse_withdrawal(state, ReverseWithdrawal(payout.entry_position))
 
 

@@ -8,7 +8,7 @@ from statemachine.model import references
 from statemachine.model.policy import Policy
 from statemachine.model.values import Account, Role
 from statemachine.rules.bank.reconciliation import is_long_unpaid
-from tests.support.banking import BankWorld
+from tests.support.banking import ACCOUNT, BankWorld
 from tests.support.world import World, usd
 
 FUND = references.of_account("JKL", Account.CLEARING_FUND)
@@ -179,3 +179,45 @@ def test_dual_control_needs_edition_3():
 def test_a_routing_number_is_checked(number):
     with pytest.raises(ValueError, match="nine digits"):
         routing_number(number)
+
+
+def test_a_payout_that_the_bank_has_paid_in_part_is_neither_sent_nor_cancelled(world):
+    world.do(c.ApprovePayout(ONE), "bob")
+    world.final(world.debit("30m", world.quote))
+    world.override(c.PairLine(*world.suspense, entry_position=world.withdrawal))
+    assert world.refusal(c.SendPayouts((ONE,))) == "WRONG_PAYOUT_STATE"
+    assert world.refusal(c.CancelPayout(ONE)) == "WRONG_PAYOUT_STATE"
+    world.next_day()
+    world.final(world.debit("10m", world.quote))
+    assert state_of(world) == "PAID"
+
+
+def test_a_payout_sent_before_the_bank_account_was_added_is_paid_in_its_opening_balance():
+    world = World(dual_control=True)
+    world.override(PAYEE)
+    world.do(c.RecordContribution("JKL", usd("1m")))
+    world.do(c.WithdrawSurplus("JKL", usd("1m")), "ann")
+    send(world)
+    world.advance("2014-11-12 10:00 CST")
+    world.do(c.AddBankAccount("1"))
+    world.do(c.SubmitStatement("1", world.state.today, usd("7.8bn"), usd("7.8bn")))
+    assert state_of(world) == "PAID"
+
+
+def test_an_intraday_statement_does_not_settle_what_the_first_final_one_has_yet_to_show():
+    world = BankWorld(dual_control=True, closing="7,801m")
+    world.override(PAYEE)
+    world.do(c.RemoveBankAccount(ACCOUNT))
+    world.do(c.RecordContribution("JKL", usd("1m")))
+    world.do(c.AddBankAccount(ACCOUNT))
+    world.do(c.WithdrawSurplus("JKL", usd("1m")), "ann")
+    quote = references.of_withdrawal(world.position)
+    world.advance("2014-11-12 10:00 CST")
+    send(world)
+    world.advance("2014-11-17 10:00 CST")
+    world.intraday(world.credit("5", reference="W1"))
+    assert state_of(world) == "SENT"
+    world.state.forget()
+    debit = world.debit("1m", quote, day="2014-11-12")
+    assert world.final(debit, day="2014-11-12") == ["NAME_AND_AMOUNT"]
+    assert state_of(world) == "PAID"
