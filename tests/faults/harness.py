@@ -17,7 +17,7 @@ from ledger.imports.typed_values import parse_instant
 from ledger.store.postgresql import FROZEN_SECONDS, WRITER_PATIENCE_SECONDS
 from tests.faults import checks, rigged_server
 from tests.faults.lives import MEMBER, Lives
-from tests.faults.workload import Workload
+from tests.faults.workload import MEMBERS, Workload
 from tests.support.links import Link
 from tests.support.postgres import Cluster, wait_until
 from tests.support.rigged import set_clock
@@ -144,13 +144,14 @@ class Harness(ExitStack):
             self._add_standby()
             self.links = [self.enter_context(closing(Link(c.port))) for c in self.clusters]
         self._pass_time_to(parse_instant(START))
-        (self.rig / "policy.toml").write_text("lookback_months = 1")
+        (self.rig / "policy.toml").write_text("lookback_months = 1\ndual_control = true")
         first = self._add_server(self.clusters)
         client = first.client()
         extra = [{"member_id": key, "net_capital_cents": usd("1bn")} for key in (MEMBER, "IDLE")]
         client.put_members(members=extra)
         report(open_fund(client), ABC="6.4bn")
         approver = first.add_principal("bob", "committee")
+        _set_payees(client, first.client(token=approver))
         self.opening = checks.cash_held(client), client.get_ledger().entry_count
         if self.clusters:
             shutil.copytree(first.data, self.rig / "data1")
@@ -161,9 +162,9 @@ class Harness(ExitStack):
                 server.kill()
                 server.start()
         addresses = [server.address for server in self.servers]
-        self.load = Workload(addresses, first.token, self.seed, START[:10])
+        self.load = Workload(addresses, first.token, approver, self.seed, START[:10])
         self.callback(self.load.close)
-        self.lives = Lives(self.load, approver, self._pass_time_to)
+        self.lives = Lives(self.load, self._pass_time_to)
         self.load.add(self.lives.run)
 
     def _let_work(self, request_count):
@@ -194,6 +195,14 @@ class Harness(ExitStack):
     def _pass_time_to(self, instant):
         self._passed = (instant - datetime.now(UTC)).total_seconds()
         set_clock(self.rig, self._passed, "passed")
+
+
+def _set_payees(proposer, approver):
+    for key in (*MEMBERS, MEMBER):
+        payee = {"name": key, "routing_number": "021000021", "account_number": key}
+        override = {"set_payee": payee | {"member_id": key}}
+        proposal = proposer.propose_override(override=override, reason="New").proposal
+        approver.approve_override(proposal_id=proposal.proposal_id)
 
 
 def _fails(client):

@@ -13,9 +13,9 @@ _PACE = 25  # others' requests between two steps, which spreads a life over many
 
 
 class Lives:
-    def __init__(self, load, approver_token, pass_time_to):
+    def __init__(self, load, pass_time_to):
         self._load, self._pass_time_to, self._ids = load, pass_time_to, count()
-        self._client, self._approver = load.client(0), load.client(1, approver_token)
+        self._client, self._approver = load.client(0), load.approver(1)
         self.count = 0
 
     def run(self):
@@ -36,9 +36,14 @@ class Lives:
         withdrawal = pb.WithdrawMarginRequest(member_id=MEMBER, amount_cents=cents)
         self._do(withdrawal, refused="RULE_608_BAR")
         self._size_and_collect()
-        bounced = self._do(withdrawal, -cents).entry_position
+        bounced = self._pay_out(withdrawal).entry_position
         self._override(cents, reverse_withdrawal={"withdrawal_position": bounced})
-        assert self._do(withdrawal, -cents).calls[0].state == pb.CALL_STATE_WITHDRAWN
+        assert self._pay_out(withdrawal).calls[0].state == pb.CALL_STATE_WITHDRAWN
+
+    def _pay_out(self, withdrawal):
+        reply = self._do(withdrawal, -withdrawal.amount_cents)
+        self._load.pay_out(self._client, self._approver, reply.payout)
+        return reply
 
     def _size_and_collect(self):
         last = date.fromisoformat(self._load.today)

@@ -15,7 +15,9 @@ from ledger.store.database import Database
 from ledger.store.postgresql import Postgresql
 from ledger.store.sqlite import Sqlite
 from ledger.store.writer import Writer
-from statemachine.model.values import Account
+from statemachine.model.lifecycles import PAYOUT
+from statemachine.model.values import Account, PayoutState
+from statemachine.rules import payouts
 from tests.support import rigged
 
 
@@ -92,6 +94,16 @@ def drift():
             state.books["IDLE", Account.FAMILY_ISSUED] = 1
 
     log.catch_up = catch_up
+
+
+def send_again():
+    """A payout that is sent can be sent once more."""
+
+    def payout_for(state, key, act, *states, real=payouts.payout_for):
+        return real(state, key, act, *states, *[PayoutState.SENT] * (act == "sent"))
+
+    PAYOUT.machine.add_transition("send", PayoutState.SENT, PayoutState.SENT)
+    payouts.payout_for = payout_for
 
 
 def die():

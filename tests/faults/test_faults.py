@@ -28,6 +28,7 @@ def test_faults_lose_and_double_nothing(tmp_path, request, kind, faults):
         ("reply_before_commit", "sqlite", {"kills": 5}, "was acknowledged, and is lost"),
         ("reply_before_replication", "postgresql", {"lagging_failovers": 1}, "and is lost"),
         ("drift", "postgresql", {}, "memory disagrees with the log"),
+        ("send_again", "sqlite", {}, "sent twice"),
         ("die", "sqlite", {"freezes": 50}, "stopped by itself"),
     ],
 )

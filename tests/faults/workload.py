@@ -16,8 +16,9 @@ CLIENTS = 6
 
 
 class Workload:
-    def __init__(self, addresses, token, seed, today):
+    def __init__(self, addresses, token, approver_token, seed, today):
         self._addresses, self._token, self._seed, self.today = addresses, token, seed, today
+        self._approver_token = approver_token
         self.stopping, self._draws = threading.Event(), count(usd("6.1bn"), 100)
         self._pool, self._lock = ThreadPoolExecutor(CLIENTS + 1), threading.Lock()
         self.answers = {}  # by request id: the request, and its reply or refusal
@@ -29,6 +30,9 @@ class Workload:
 
     def add(self, writer, *arguments):
         self._writers.append(self._pool.submit(writer, *arguments))
+
+    def approver(self, number):
+        return self.client(number, self._approver_token)
 
     def client(self, number, token=None):
         turn = number % len(self._addresses)
@@ -47,6 +51,16 @@ class Workload:
             reply = refusal
         self.answers[request.request_id] = request, reply
         return reply
+
+    def pay_out(self, client, approver, payout, is_cancelled=False):
+        """Approve it and send it. Then send it again under a new id, as a second shift might."""
+        key = payout.payout_id
+        self.send(approver, pb.ApprovePayoutRequest(request_id=f"approve {key}", payout_id=key))
+        if is_cancelled:
+            request = pb.CancelPayoutRequest(request_id=f"cancel {key}", payout_id=key)
+            self.send(client, request, [(payout.member_id, payout.amount_cents)])
+        for shift in ("day", "night"):
+            self.send(client, pb.SendPayoutsRequest(request_id=f"{shift} {key}", payout_ids=[key]))
 
     def has_failed(self):
         return any(writer.done() and writer.exception() for writer in self._writers)
@@ -76,10 +90,14 @@ class Workload:
 
     def _write(self, number):
         chance, client = random.Random(f"{self._seed}.{number}"), self.client(number)
+        approver = self.approver(number + 1)
         for step in count():
             if self.stopping.is_set():
                 return
-            self.send(client, *self._request(chance, f"{number}.{step}"))
+            reply = self.send(client, *self._request(chance, f"{number}.{step}"))
+            is_cancelled = chance.random() < 0.2
+            if isinstance(reply, pb.WithdrawSurplusResponse):
+                self.pay_out(client, approver, reply.payout, is_cancelled)
 
     def _request(self, chance, request_id):
         def contribution(request_id):
