@@ -36,7 +36,8 @@ def test_the_demo_runs_the_examples_to_release_and_can_keep_its_ledger(servers, 
         "$2,125,000,000.00",
     ]
     rest = result.out
-    for text in [*expected, "RULE_608_BAR", "released", "withdrawn", "to the cent", "Verified"]:
+    expected += ["RULE_608_BAR", "released", "OWN_PAYOUT", "chair approves", "PAYOUT-1 is sent"]
+    for text in [*expected, "PAYOUT-1, which is paid", "to the cent", "withdrawn", "Verified"]:
         assert text in rest
         rest = rest[rest.index(text) :]
     assert "Period 2" in say(servers(data=tmp_path / "kept", simulate=None).start(), "status")

@@ -34,6 +34,7 @@ from statemachine.basics.calendar import Calendar
 from statemachine.basics.money import dollars, parse_dollars
 
 _START = "2014-11-03T10:00:00-06:00"
+_LAST_DAY = "2014-12-01"
 _ACCOUNT = "000111222"
 # id, group, net capital and total risk. The filing's examples give the capital and the 75/25.
 _MEMBERS = [
@@ -67,16 +68,19 @@ def demo(
         folder = DataFolder(keep or Path(scratch, "ledger"))
         with _server(folder, Path(scratch, "server.log")) as address:
             token = folder.admin_token.read_text().strip()
-            with Client(address, token) as client:
+            chair_token = new_token()
+            with Client(address, token) as client, Client(address, chair_token) as chair:
                 opening_cents = _set_up(client)
                 _examples(client)
                 _release(client)
+                _pay_out(client, chair, chair_token)
                 _reconcile(client, opening_cents)
+                _history(client)
                 _heading("An auditor exports the ledger, and checks it with no server")
                 export(client, folder.path / "export", lambda _done, _total: None)
                 verify(folder.path / "export")
                 if console:
-                    _console(client, address)
+                    _console(client, chair, address)
     if keep:
         print(f"\nTo explore: margin-ledger serve --data {keep}")
         print(f"and then:   margin-ledger status --data {keep}")
@@ -99,9 +103,10 @@ def _server(folder: DataFolder, log_path: Path) -> Iterator[str]:
             process.terminate()
 
 
-def _console(client: Client, address: str) -> None:
+def _console(client: Client, chair: Client, address: str) -> None:
     from ledger.console.server import serve
 
+    _override(client, chair, _dual_control(False), "So that one visitor can do the work.")
     _leave_work(client)
     token, roles = new_token(), [pb.ROLE_COMMITTEE, pb.ROLE_TREASURY]
     client.add_principal(name="visitor", roles=roles, token_hash=hash_token(token))
@@ -179,9 +184,10 @@ def _examples(client: Client) -> None:
 
 def _release(client: Client) -> None:
     _report_quiet_days(client, date(2014, 11, 8), date(2014, 12, 1), "9.4bn")
-    _advance(client, "2014-12-01")
+    _advance(client, _LAST_DAY)
     _heading("A new month does not lift the lock")
-    _withdraw(client)
+    with _showing_refusal():
+        _withdraw(client)
 
     _heading("The monthly sizing and its collection")
     collection = client.size_fund(month="2014-12").collection
@@ -191,8 +197,46 @@ def _release(client: Client) -> None:
     _heading("The last payment ends the period and releases every deposit")
     display.fund(client.get_fund().fund)
     display.calls(list(client.list_calls()))
-    _withdraw(client)
 
+
+def _pay_out(client: Client, chair: Client, chair_token: str) -> None:
+    _heading("Under dual control, ABC's withdrawal is a payout that takes two")
+    client.add_principal(
+        name="chair", roles=[pb.ROLE_COMMITTEE], token_hash=hash_token(chair_token)
+    )
+    _override(client, chair, _dual_control(True), "No one person should send cash out.")
+    payee = pb.SetPayee(
+        member_id="ABC",
+        name="Clearing Member ABC",
+        routing_number="123456780",
+        account_number="000333444",
+    )
+    _override(client, chair, pb.Override(set_payee=payee), "ABC's made-up account.")
+    print("Only money that the bank has seen can leave. A made-up intraday statement shows ABC's.")
+    lines = _wires(client, "ABC")
+    client.submit_statement(account_id=_ACCOUNT, statement_date=_LAST_DAY, lines=lines)
+
+    payout = _withdraw(client)
+    key = payout.payout_id
+    print(f"{payout.requester} requests {key}, of {dollars(payout.amount_cents)} for ABC.")
+    with _showing_refusal():
+        client.approve_payout(payout_id=key)
+    print(f"{chair.approve_payout(payout_id=key).payout.approver} approves it.")
+    (payout,) = client.send_payouts(payout_ids=[key]).payouts
+    print(f"{key} is {label(payout, 'state')}, quoting {payout.payment_reference}.")
+
+
+def _dual_control(is_on: bool) -> pb.Override:
+    change = pb.ChangePolicy(policy=pb.Policy(dual_control=is_on), fields=["dual_control"])
+    return pb.Override(change_policy=change)
+
+
+def _override(client: Client, chair: Client, override: pb.Override, reason: str) -> None:
+    proposal = client.propose_override(override=override, reason=reason).proposal
+    chair.approve_override(proposal_id=proposal.proposal_id)
+
+
+def _history(client: Client) -> None:
     _heading("The history of ABC's first deposit")
     table(
         ["Entry", "Time", "Movement", "Amount", "State afterwards"],
@@ -242,28 +286,35 @@ def _pay_by_statement(client: Client, day: str, call: pb.Call) -> None:
 
 def _reconcile(client: Client, opening_cents: int) -> None:
     _heading("A made-up final statement shows every wire, and the cash is reconciled")
-    lines, closing_cents = [], opening_cents
-    wires = [pb.MOVEMENT_KIND_DEPOSIT, pb.MOVEMENT_KIND_CONTRIBUTION, pb.MOVEMENT_KIND_WITHDRAWAL]
-    for wire in client.list_history(kinds=wires):
-        is_credit = wire.debit == pb.ACCOUNT_CASH
-        closing_cents += wire.amount_cents if is_credit else -wire.amount_cents
-        lines.append(
-            pb.StatementLine(
-                booking_date=when(wire.entry_time)[:10],
-                direction=pb.DIRECTION_CREDIT if is_credit else pb.DIRECTION_DEBIT,
-                amount_cents=wire.amount_cents,
-                reference=wire.reference,
-                text=[wire.payment_reference],
-            )
-        )
+    lines = _wires(client)
+    net_cents = sum(
+        x.amount_cents if x.direction == pb.DIRECTION_CREDIT else -x.amount_cents for x in lines
+    )
     client.submit_statement(
         account_id=_ACCOUNT,
-        statement_date=lines[-1].booking_date,
+        statement_date=_LAST_DAY,
         opening_cents=opening_cents,
-        closing_cents=closing_cents,
+        closing_cents=opening_cents + net_cents,
         lines=lines,
     )
+    for payout in client.list_payouts():
+        print(f"The bank's debit confirms {payout.payout_id}, which is {label(payout, 'state')}.")
     reconciling.show(reconciliation.fetch(client))
+
+
+def _wires(client: Client, member_id: str = "") -> list[pb.StatementLine]:
+    """The bank's side of each payment and withdrawal so far."""
+    kinds = [pb.MOVEMENT_KIND_DEPOSIT, pb.MOVEMENT_KIND_CONTRIBUTION, pb.MOVEMENT_KIND_WITHDRAWAL]
+    return [
+        pb.StatementLine(
+            booking_date=when(wire.entry_time)[:10],
+            direction=pb.DIRECTION_CREDIT if wire.debit == pb.ACCOUNT_CASH else pb.DIRECTION_DEBIT,
+            amount_cents=wire.amount_cents,
+            reference=wire.reference,
+            text=[wire.payment_reference],
+        )
+        for wire in client.list_history(kinds=kinds, member_id=member_id)
+    ]
 
 
 def _report_quiet_days(client: Client, start: date, end: date, level: str = "5.6bn") -> None:
@@ -296,11 +347,15 @@ def _pay(client: Client, collection_id: str) -> None:
             )
 
 
-def _withdraw(client: Client) -> None:
+def _withdraw(client: Client) -> pb.Payout:
     cents = client.get_call(call_id="ABC-1").call.paid_cents
+    return client.withdraw_margin(member_id="ABC", amount_cents=cents).payout
+
+
+@contextmanager
+def _showing_refusal() -> Iterator[None]:
     try:
-        (call,) = client.withdraw_margin(member_id="ABC", amount_cents=cents).calls
-        print(f"ABC withdraws {dollars(call.withdrawn_cents)}.")
+        yield
     except RefusedError as refusal:
         print(textwrap.fill(f"Refused ({refusal.reason}): {refusal.message}", 100))
 
