@@ -6,7 +6,7 @@ from datetime import timedelta
 from msgspec.structs import replace
 
 from statemachine.model import events as e
-from statemachine.model.bank_values import BankAccount, BankLine, Booking
+from statemachine.model.bank_values import BankAccount, BankLine, Booking, Direction
 from statemachine.state import State
 from statemachine.state.bank import HELD_DAYS, Final, HeldLine, HouseMoney
 from statemachine.state.payments import PaymentKey
@@ -113,7 +113,9 @@ def line_seen_again(state: State, event: e.LineSeenAgain) -> None:
 def credit_taken_back(state: State, event: e.CreditTakenBack) -> None:
     line_id = event.line.line_id
     _put(state, event.line)
-    state.held_lines.put(line_id, replace(state.held_lines[line_id], bookings=()))
+    held = state.held_lines[line_id]
+    _let_go(state, line_id)
+    _hold(state, replace(held, bookings=()))
     state.intraday_matches.put(line_id, None)
     state.takebacks.put(event.reversal_line_id, line_id)
     if event.bookings:
@@ -152,20 +154,21 @@ def _put(state: State, line: BankLine, *proved: Booking) -> None:
 
 def _hold(state: State, held: HeldLine) -> None:
     state.held_lines.put(held.line.line_id, held)
-    for key in _further_ids(held):
-        state.further_ids.put(key, held.line.line_id)
+    for key in _paying_keys(held):
+        state.paying_lines.put(key, held.line.line_id)
 
 
 def _let_go(state: State, line_id: str) -> None:
     if held := state.held_lines.get(line_id):
         state.held_lines.put(line_id, None)
-        for key in _further_ids(held):
-            if state.further_ids.get(key) == line_id:
-                state.further_ids.put(key, None)
+        for key in _paying_keys(held):
+            if state.paying_lines.get(key) == line_id:
+                state.paying_lines.put(key, None)
 
 
-def _further_ids(held: HeldLine) -> set[str]:
-    return {key for told in held.tellings for key in told.ids} - {held.line.stated.reference}
+def _paying_keys(held: HeldLine) -> set[tuple[str, str, str]]:
+    payees = {(x.member_id, x.call_id) for x in held.bookings if x.direction is Direction.CREDIT}
+    return {(key, *payee) for told in held.tellings for key in told.ids for payee in payees}
 
 
 def _let_old_lines_go(state: State, account_id: str) -> None:

@@ -38,12 +38,9 @@ def payment_time(state: State, received_time: datetime | None) -> datetime:
 
 def require_new_reference(state: State, member_id: str, call_id: str, reference: str) -> None:
     payment = state.payment_with(member_id, call_id, reference)
-    if (
-        not payment
-        and reference in state.further_ids
-        and edition_of(state.policy).one_booking_for_a_wire
-    ):
-        booked = state.standing_bookings(state.held_lines[state.further_ids[reference]])
+    line_id = state.paying_lines.get((reference, member_id, call_id))
+    if line_id and not payment and edition_of(state.policy).one_booking_for_a_wire:
+        booked = state.standing_bookings(state.held_lines[line_id])
         own = (x for x in booked if (x.member_id, x.call_id) == (member_id, call_id))
         payment = next((x for x in own if x.direction is Direction.CREDIT), None)
     if payment:

@@ -51,7 +51,8 @@ class BankState(PaymentState):
         self.lines = Table[str, BankLine](journal)
         self.intraday_matches = Table[str, tuple[Booking, ...]](journal)
         self.held_lines = Table[str, HeldLine](journal)
-        self.further_ids = Table[str, str](journal)  # a held line, by each id but its reference
+        # A held line, by each of its ids with the member and the call of each payment it proved.
+        self.paying_lines = Table[tuple[str, str, str], str](journal)
         self.last_finals = Table[str, Final](journal)  # of each account
         self.closed_dates = Table[str, date](journal)  # the latest day that each has ever closed
         self.restated_positions = Table[str, int](journal)  # each one's last restatement

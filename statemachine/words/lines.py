@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import islice
 
 from statemachine.basics.fields import Value
 from statemachine.basics.money import dollars
-from statemachine.model.bank_values import StatementLine
+from statemachine.model.bank_values import StatementLine, place_of
 from statemachine.model.commands import SubmitStatement
 from statemachine.model.refusals import RefusedError
 from statemachine.rules.bank.bank_accounts import account_of
-from statemachine.rules.bank.likeness import NEAR_DAYS, wire_ids
+from statemachine.rules.bank.likeness import is_near, wire_ids
 from statemachine.rules.bank.naming import Names
 from statemachine.rules.bank.sorting import Sorted, held_in
 from statemachine.rules.bank.statements import sort
@@ -41,7 +42,7 @@ def count_lines(state: State, statement: SubmitStatement) -> tuple[LineCounts, l
         warnings.append(
             f"{len(rest):,} more lines, of {dollars(cents)} in all, book nothing either."
         )
-    warnings += list(_of_lookalikes(state, held, found))[:_MOST_NAMED]
+    warnings += islice(_of_lookalikes(state, held, found), _MOST_NAMED)
     held_count = sum(bool(x.amount_cents) for x in statement.lines) - len(found.new) - len(unseen)
     return LineCounts(held_count, len(unseen)), warnings
 
@@ -79,28 +80,35 @@ def _of_waiting(line: StatementLine, closed_day: date) -> str:
     elif not line.ids:
         why = "it has no reference, so it waits for the final statement"
     else:
-        why = "it may be a line that is held already, so it waits for the final statement"
+        why = "it may be held already, or be reversed, so it waits for the final statement"
     return f"{_describe(line)} books nothing: {why}."
 
 
 def _of_lookalikes(state: State, held: Sequence[HeldLine], found: Sorted) -> Iterator[str]:
     """Two files can tell of one wire under ids that have nothing in common."""
-    earlier: dict[int, list[HeldLine]] = {}
+    names, amounts = Names(state), {arrival.stated.amount_cents for arrival in found.new}
+    # The latest line of each amount and thing, by whether it has a UETR and whether an IMAD.
+    latest: dict[tuple[int, object], dict[tuple[bool, ...], HeldLine]] = {}
     for x in held:
-        if not x.line.final and x.bookings:
-            earlier.setdefault(x.line.stated.amount_cents, []).append(x)
-    names = Names(state)
-    for line in (arrival.stated for arrival in found.new):
-        for x in earlier.get(line.amount_cents, [])[-_MOST_NAMED:]:
-            stated = x.line.stated
-            is_other = any(map(all, zip(wire_ids(line), wire_ids(*x.tellings), strict=True)))
-            is_near = abs((stated.booking_date - line.booking_date).days) <= NEAR_DAYS
-            if is_near and not is_other and names.things(line) & names.things(stated):
-                yield (
-                    f"{_describe(line)} has the amount of {x.line.line_id}, and names the same "
-                    "thing. If they are one wire, the final statement will raise a break."
-                )
-                break
+        stated = x.line.stated
+        if not x.line.final and x.bookings and stated.amount_cents in amounts:
+            kinds = tuple(map(bool, wire_ids(*x.tellings)))
+            for thing in names.things(stated):
+                latest.setdefault((stated.amount_cents, thing), {})[kinds] = x
+    for line in (arrival.stated for arrival in found.new if latest):
+        places = (latest.get((line.amount_cents, thing), {}) for thing in names.things(line))
+        alike = [
+            x.line.line_id
+            for by_kinds in places
+            for kinds, x in by_kinds.items()
+            if is_near(line.booking_date, x)
+            and not any(map(all, zip(wire_ids(line), kinds, strict=True)))
+        ]
+        if alike:
+            yield (
+                f"{_describe(line)} has the amount of {max(alike, key=place_of)}, and names the "
+                "same thing. If they are one wire, the final statement will raise a break."
+            )
 
 
 def _describe(line: StatementLine) -> str:

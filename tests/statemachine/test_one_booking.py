@@ -262,4 +262,4 @@ def test_old_lines_leave_memory(world):
     world.advance("2014-12-15 10:00 CST")
     world.final()
     assert world.state.held_lines == {}
-    assert world.state.further_ids == {}
+    assert world.state.paying_lines == {}

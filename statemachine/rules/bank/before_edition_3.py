@@ -6,11 +6,13 @@ nothing back: it puts the payer on hold. No stored command of theirs has a `form
 
 from collections import Counter, deque
 from datetime import date
+from functools import cached_property
 
 from statemachine.model import events as e
 from statemachine.model.bank_values import (
     BankLine,
     Basis,
+    Booking,
     Direction,
     StatementLine,
     place_of,
@@ -22,7 +24,7 @@ from statemachine.rules.bank.matching import Matcher, hold_payers, suspend
 from statemachine.rules.bank.naming import Payee
 from statemachine.rules.bank.sorting import Arrival, Sorted
 from statemachine.state import State
-from statemachine.state.payments import items_of
+from statemachine.state.payments import PaymentKey, items_of
 
 
 def sort_intraday(state: State, account_id: str, statement: SubmitStatement) -> Sorted:
@@ -72,6 +74,22 @@ def _take(held: dict[object, deque[BankLine]], line: StatementLine) -> BankLine 
 class OldMatcher(Matcher):
     _unbooked: Counter[tuple[Payee | str, int]] | None = None
 
+    def _proven_payee(self, payment: Booking) -> None:
+        return None
+
+    def _reserved(self, lines: list[StatementLine]) -> set[PaymentKey]:
+        quoted = {line.reference for line in lines} - {""}
+        return {payment.key for payment in self._payments if payment.reference in quoted}
+
+    @cached_property
+    def _members_by_reference(self) -> dict[str, set[str]]:
+        """Of the payments that were unconfirmed when the statement came."""
+        found: dict[str, set[str]] = {}
+        for payment in self._payments:
+            if payment.reference:
+                found.setdefault(payment.reference, set()).add(payment.member_id)
+        return found
+
     def match(self, line: BankLine) -> e.Events:
         if line.stated.takes_back:
             yield suspend(line, line.stated.amount_cents, Basis.REVERSAL)
@@ -90,8 +108,8 @@ class OldMatcher(Matcher):
         proven = (
             x.booking for _, x in items_of(state.proven_credits.get((stated.reference, cents)))
         )
-        booked = [*proven, *self._by_reference.get(stated.reference, ())]
-        member_ids = {x.member_id for x in booked if x.key not in state.reversals}
+        member_ids = {x.member_id for x in proven if x.key not in state.reversals}
+        member_ids |= self._members_by_reference.get(stated.reference, set())
         if not member_ids and not self._takes_back_an_unbooked_credit(line):
             for payee in self._names.payees(stated):
                 if not payee.call_id or state.calls[payee.call_id].paid_cents:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
@@ -18,6 +19,15 @@ from statemachine.rules.bank.naming import Names, Payee, is_open, payee_of
 from statemachine.rules.holds import place_hold
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
+from statemachine.state.payments import PaymentKey
+
+
+@dataclass
+class _Awaited:
+    """Unconfirmed payments with one reference."""
+
+    payments: dict[PaymentKey, Booking] = field(default_factory=dict)
+    cents: int = 0
 
 
 class Matcher:
@@ -25,19 +35,47 @@ class Matcher:
 
     def __init__(self, state: State, lines: Iterable[StatementLine]) -> None:
         self._state, self._names = state, Names(state)
-        self._by_reference: dict[str, list[Booking]] = {}
+        self._payments = [
+            x for _, x in sorted(state.unconfirmed.items()) if x.direction is Direction.CREDIT
+        ]
+        self._by_reference: dict[str, dict[Payee | None, _Awaited]] = {}
+        for x in self._payments:
+            if x.reference:
+                by_payee = self._by_reference.setdefault(x.reference, {})
+                awaited = by_payee.setdefault(self._proven_payee(x), _Awaited())
+                awaited.payments[x.key] = x
+                awaited.cents += x.amount_cents
+        reserved = self._reserved([x for x in lines if x.direction is Direction.CREDIT])
         self._by_payee: dict[tuple[Payee, int], deque[Booking]] = {}
-        incoming = (line for line in lines if line.direction is Direction.CREDIT)
-        quoted = {key for line in incoming for key in references_of(state, line)}
-        for _, payment in sorted(state.unconfirmed.items()):
-            if payment.direction is Direction.CREDIT:
-                self._by_reference.setdefault(payment.reference, []).append(payment)
-                alike = self._by_payee.setdefault(
-                    (payee_of(payment), payment.amount_cents), deque()
-                )
-                if payment.reference not in quoted:  # or else a line of its own will confirm it
-                    alike.append(payment)
-        self._by_reference.pop("", None)
+        for x in self._payments:
+            if x.key not in reserved:
+                self._by_payee.setdefault((payee_of(x), x.amount_cents), deque()).append(x)
+
+    def _proven_payee(self, payment: Booking) -> Payee | None:
+        """Of a payment that a line booked. One that was typed in may be on the wrong account."""
+        return payee_of(payment) if payment.part else None
+
+    def _reserved(self, lines: list[StatementLine]) -> set[PaymentKey]:
+        """The payments that a line with their reference will confirm, so that no other line may."""
+        sure: dict[int, _Awaited] = {}
+        for line in lines:
+            referenced = self._referenced(line)
+            if not line.reversal and sum(x.cents for x in referenced) == line.amount_cents:
+                sure |= {id(x): x for x in referenced}
+        return {key for awaited in sure.values() for key in awaited.payments}
+
+    def _referenced(self, line: StatementLine) -> list[_Awaited]:
+        """Banks reuse references, so it leaves out what is proven to be for another payee."""
+        keys = references_of(self._state, line)
+        found = [x for key in keys for x in self._by_reference.get(key, {}).items() if x[1].cents]
+        named = self._names.payees(line) if found else []
+        return [awaited for payee, awaited in found if payee in named or not (payee and named)]
+
+    def _confirm(self, line: BankLine, payment: Booking, basis: Basis) -> e.Events:
+        if payment.reference:
+            awaited = self._by_reference[payment.reference][self._proven_payee(payment)]
+            awaited.cents -= awaited.payments.pop(payment.key).amount_cents
+        return confirm(self._state, line, payment, basis)
 
     def match(self, line: BankLine) -> e.Events:
         if line.stated.direction is Direction.CREDIT:
@@ -50,18 +88,17 @@ class Matcher:
             yield suspend(line, cents, Basis.REVERSAL)
             return
 
-        keys = references_of(state, line.stated)
-        referenced = self._awaited(x for key in keys for x in self._by_reference.get(key, ()))
-        if sum(payment.amount_cents for payment in referenced) == cents:
-            for payment in referenced:
-                yield from confirm(state, line, payment, Basis.SAME_REFERENCE)
+        referenced = self._referenced(line.stated)
+        if sum(awaited.cents for awaited in referenced) == cents:
+            for payment in [x for awaited in referenced for x in awaited.payments.values()]:
+                yield from self._confirm(line, payment, Basis.SAME_REFERENCE)
             return
         if line.stated.unsplit_batch and edition_of(state.policy).one_booking_for_a_wire:
             yield suspend(line, cents, Basis.UNSPLIT_BATCH)
             return
         named = self._names.payees(line.stated)
         if len(named) == 1 and (alike := self._oldest_awaited(named[0], cents)):
-            yield from confirm(state, line, alike, Basis.NAME_AND_AMOUNT)
+            yield from self._confirm(line, alike, Basis.NAME_AND_AMOUNT)
             return
 
         payees = [payee for payee in named if is_open(state, payee)]
@@ -90,9 +127,6 @@ class Matcher:
                 event := suspend(line, cents, Basis.NAMES_SEVERAL if named else Basis.NAMES_NOTHING)
             )
             yield from tell_of_debit(self._state, event.line)
-
-    def _awaited(self, payments: Iterable[Booking]) -> list[Booking]:
-        return [payment for payment in payments if payment.key in self._state.unconfirmed]
 
     def _oldest_awaited(self, payee: Payee, cents: int) -> Booking | None:
         payments = self._by_payee.get((payee, cents), deque())

@@ -1,6 +1,6 @@
 """The calls, accounts and withdrawals that a line names."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from statemachine.model import references
@@ -29,10 +29,15 @@ def is_open(state: State, payee: Payee) -> bool:
     return not payee.call_id or bool(call and call.outstanding_cents)
 
 
+def _quoted_in(text: tuple[str, ...]) -> list[tuple[str, str, int]]:
+    return list(references.quoted(text))
+
+
 class Names:
     def __init__(self, state: State) -> None:
         self._state = state
         self._reads_cut = edition_of(state.policy).one_booking_for_a_wire
+        self._quoted_in = cache(_quoted_in)  # check digits are slow, and a line is read many times
 
     def payees(self, line: StatementLine) -> list[Payee]:
         state = self._state
@@ -61,7 +66,7 @@ class Names:
 
     def _quoted(self, line: StatementLine) -> set[tuple[str, str, int]]:
         """A reference that was cut short counts if only one thing fits it."""
-        found = set(references.quoted(line.text))
+        found = set(self._quoted_in(line.text))
         for cut in references.cut_short(line.text) if self._reads_cut else ():
             letter, code = cut[4], "" if cut[4] == "W" else cut[5:13]
             if len(numbers := self._numbers_that_fit(cut, letter, code)) == 1:

@@ -9,10 +9,10 @@ from statemachine.model.bank_values import BankAccount, StatementLine
 from statemachine.model.commands import SubmitStatement
 from statemachine.model.editions import edition_of
 from statemachine.model.refusals import Reason, RefusedError
-from statemachine.rules.bank.likeness import ids_of
+from statemachine.rules.bank.likeness import ids_of, wire_ids
 from statemachine.rules.bank.sorting import held_in
 from statemachine.state import State
-from statemachine.state.bank import HeldLine
+from statemachine.state.bank import HELD_DAYS, HeldLine
 
 
 def has_figures_of_one_held(state: State, account_id: str, statement: SubmitStatement) -> bool:
@@ -21,17 +21,21 @@ def has_figures_of_one_held(state: State, account_id: str, statement: SubmitStat
     return any((account_id, day, *figures) in state.statements for day in days)
 
 
-def is_twin(state: State, account: BankAccount, statement: SubmitStatement) -> bool:
+def is_twin(state: State, account_id: str, statement: SubmitStatement) -> bool:
     """Whether a statement with the figures of one that is held is another all the same.
 
     An account that is swept to zero can have two in a day, with equal totals and different wires.
     """
-    key, day = account.account_id, statement.statement_date
-    could_follow = (day, statement.opening_cents) == (account.statement_date, account.closing_cents)
-    if not (could_follow and day == state.closed_dates[key]):
+    day = statement.statement_date
+    is_forgotten = (state.closed_dates[account_id] - day).days > HELD_DAYS
+    if statement.opening_cents != statement.closing_cents or is_forgotten:
         return False
+    days = {day, statement.former_date}
     held = [
-        told for x in held_in(state, key) if x.final and x.final.day == day for told in x.tellings
+        told
+        for x in held_in(state, account_id)
+        if x.final and (x.final.day in days or x.line.stated.booking_date in statement.dates)
+        for told in x.tellings
     ]
     lines = [line for line in statement.lines if line.amount_cents]
     if _ids_and_batches(held) & _ids_and_batches(lines):
@@ -71,7 +75,7 @@ def _repeats_a_statement(state: State, account: BankAccount, statement: SubmitSt
     since = state.restated_positions.get(account.account_id, -1)
     stated = Counter((x.booking_date, x.direction, x.amount_cents) for x in statement.lines)
     ids, words = _ids_and_batches(statement.lines), set(map(_in_words, statement.lines))
-    days = {line.booking_date for line in statement.lines}
+    days, amounts = {key[0] for key in stated}, {key[1:] for key in stated}
     lines_by_entry: dict[int, list[HeldLine]] = {}
     for x in held_in(state, account.account_id):
         if (
@@ -81,7 +85,14 @@ def _repeats_a_statement(state: State, account: BankAccount, statement: SubmitSt
         ):
             lines_by_entry.setdefault(x.final.entry_position, []).append(x)
 
-    def is_here(held: HeldLine) -> bool:
+    def has_all(lines: list[HeldLine]) -> bool:
+        """A UETR or an IMAD in common shows that other dates are only the file's way of telling."""
+        any_day = any(ids & kind for x in lines for kind in wire_ids(*x.tellings))
+        return all(is_here(x, any_day) for x in lines)
+
+    def is_here(held: HeldLine, any_day: bool) -> bool:
+        if any_day and ids_of(*held.tellings) & ids and held.line.stated.identity[1:3] in amounts:
+            return True
         if own := _ids_and_batches(held.tellings):
             in_batch = any(
                 x.batch_reference.upper() in ids and x.booking_date in days for x in held.tellings
@@ -91,7 +102,7 @@ def _repeats_a_statement(state: State, account: BankAccount, statement: SubmitSt
             )
         return _in_words(held.line.stated) in words
 
-    return any(all(map(is_here, lines)) for lines in lines_by_entry.values())
+    return any(map(has_all, lines_by_entry.values()))
 
 
 def _covers_a_held_day(state: State, account: BankAccount, statement: SubmitStatement) -> bool:

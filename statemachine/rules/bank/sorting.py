@@ -5,10 +5,12 @@ only if it cannot be one that is held. A *batch* is several payments that one fi
 items and another as a total.
 """
 
+from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 from statemachine.model import events as e
@@ -20,7 +22,7 @@ from statemachine.model.bank_values import (
 )
 from statemachine.model.commands import SubmitStatement
 from statemachine.rules.bank.likeness import Lookout, ids_of, is_near
-from statemachine.rules.bank.naming import Names
+from statemachine.rules.bank.naming import Names, Payee
 from statemachine.state import State
 from statemachine.state.bank import HELD_DAYS, HeldLine
 
@@ -41,6 +43,7 @@ class Sorted:
     borne_out: list[str] = field(default_factory=list)  # the ids of intraday lines
     missed: list[BankLine] = field(default_factory=list)  # those that a final statement lacks
     cleared: list[str] = field(default_factory=list)  # those, lacked now or before, that are here
+    is_twin: bool = False  # it has the day and the figures of a final statement that is held
 
     def note(self, held: HeldLine, line: StatementLine) -> None:
         """Keep what this telling adds, since the next file may have that and nothing else."""
@@ -55,11 +58,12 @@ def held_in(state: State, account_id: str) -> list[HeldLine]:
 
 
 def sort_intraday(state: State, account_id: str, statement: SubmitStatement) -> Sorted:
-    held, found = held_in(state, account_id), Sorted()
-    lookout, batches, rest = Lookout(Names(state), held), _Batches(held), []
-    for line in statement.lines:
-        if same := lookout.take(line, same_day=True):
-            found.note(same, line)
+    held, names, found = held_in(state, account_id), Names(state), Sorted()
+    lookout, batches, rest = Lookout(names, held), _Batches(held), []
+    same = lookout.take(dict(enumerate(statement.lines)), same_day=True)
+    for number, line in enumerate(statement.lines):
+        if number in same:
+            found.note(same[number], line)
         elif line.amount_cents:
             rest.append(line)
 
@@ -70,6 +74,13 @@ def sort_intraday(state: State, account_id: str, statement: SubmitStatement) -> 
         if x.final
         for day in (x.final.day, x.line.stated.booking_date)
     }
+    # A reversal with no id waits, and so must the credit that it would take back.
+    untraced = Counter(
+        (payee, line.amount_cents)
+        for line in rest
+        if line.takes_back and not line.ids
+        for payee in names.payees(line)
+    )
     for line in rest:
         day = min(line.dates)
         is_closed = day <= closed_day and (
@@ -78,9 +89,10 @@ def sort_intraday(state: State, account_id: str, statement: SubmitStatement) -> 
         if (
             not line.ids
             or is_closed
-            or lookout.find(line, same_day=False)
+            or lookout.has_one_near(line)
             or batches.items_of(line)
             or batches.total_of(line)
+            or _uses_one_of(untraced, names, line)
         ):
             found.waiting.append(line)
         else:
@@ -88,20 +100,31 @@ def sort_intraday(state: State, account_id: str, statement: SubmitStatement) -> 
     return found
 
 
+def _uses_one_of(reversals: Counter[tuple[Payee, int]], names: Names, line: StatementLine) -> bool:
+    is_credit = line.direction is Direction.CREDIT and not line.reversal
+    for payee in names.payees(line) if reversals and is_credit else ():
+        if reversals[payee, line.amount_cents]:
+            reversals[payee, line.amount_cents] -= 1
+            return True
+    return False
+
+
 def sort_final(state: State, account_id: str, statement: SubmitStatement, is_twin: bool) -> Sorted:
-    """A *twin* has the day and the figures of a statement that is held, and other lines."""
-    held, names, found = held_in(state, account_id), Names(state), Sorted()
+    held, names, found = held_in(state, account_id), Names(state), Sorted(is_twin=is_twin)
     intraday = [x for x in held if not x.line.final]
     lookout = Lookout(names, intraday)
     lines = dict(enumerate(line for line in statement.lines if line.amount_cents))
-    same: dict[int, list[HeldLine]] = {}  # by its number, the intraday lines that each line is
-    for same_day in (True, False):
-        for number, line in lines.items():
-            if number not in same and (one := lookout.take(line, same_day=same_day)):
-                same[number] = [one]
-    rest = {number: line for number, line in lines.items() if number not in same}
-    doubtful = _sort_batches(state, rest, intraday, lookout.taken, same, found)
-    doubtful |= _held_before_a_restatement(state, account_id, statement, held, rest)
+    # Once a balance is restated, a corrected statement can bring lines that an earlier one had.
+    # Those go to suspense, where they offset the difference that the restatement put there.
+    earlier = _before_a_restatement(state, account_id, statement, held)
+    again = _take_alike(Lookout(names, earlier or ()), lines)
+    rest = {number: line for number, line in lines.items() if number not in again}
+    # By its number, the intraday lines that each line is.
+    same = {number: [one] for number, one in _take_alike(lookout, rest).items()}
+    rest = {number: line for number, line in rest.items() if number not in same}
+    doubtful = {*again, *_sort_batches(state, rest, intraday, lookout.taken, same, found)}
+    if earlier is not None:
+        doubtful |= _seem_held(earlier, again.values(), rest, state.closed_dates[account_id])
 
     for number, line in lines.items():
         ones = same.get(number)
@@ -127,12 +150,29 @@ def sort_final(state: State, account_id: str, statement: SubmitStatement, is_twi
     return found
 
 
+def _take_alike(lookout: Lookout, lines: dict[int, StatementLine]) -> dict[int, HeldLine]:
+    same = lookout.take(lines, same_day=True)
+    rest = {number: line for number, line in lines.items() if number not in same}
+    return same | lookout.take(rest, same_day=False)
+
+
+class _Items(NamedTuple):
+    lines: list[HeldLine]
+    cents: int
+
+
 class _Batches:
-    """The held lines that could be the items of a total, or the total of an item."""
+    """The held lines that could be the items of a total, or the total of an item.
+
+    It keeps each answer, since thousands of lines may have one reference.
+    """
 
     def __init__(self, lines: Iterable[HeldLine]) -> None:
         self._items: dict[tuple[str, Direction], list[HeldLine]] = {}
         self._by_id: dict[tuple[str, Direction], list[HeldLine]] = {}
+        self._taken = set[str]()
+        self._marked, self._unmarked = cache(self._find_marked), cache(self._find_unmarked)
+        self._totals = cache(self._find_totals)
         for held in lines:
             direction = held.line.stated.direction
             for key in {x.batch_reference.upper() for x in held.tellings} - {""}:
@@ -141,23 +181,47 @@ class _Batches:
                 for key in ids_of(*held.tellings):
                     self._by_id.setdefault((key, direction), []).append(held)
 
-    def items_of(self, total: StatementLine) -> list[HeldLine]:
-        if total.batch_reference:
-            return []
-        found = (
-            x for key in sorted(ids_of(total)) for x in self._items.get((key, total.direction), ())
-        )
-        return [x for x in found if is_near(total, x)]
+    def items_of(self, total: StatementLine) -> _Items | None:
+        keys = () if total.batch_reference else sorted(ids_of(total))
+        found = (self._marked(key, total.direction, total.booking_date) for key in keys)
+        return next(filter(None, found), None)
 
-    def unmarked_items_of(self, total: StatementLine) -> list[HeldLine]:
+    def unmarked_items_of(self, total: StatementLine) -> _Items | None:
         """Release 1.1.0 marked no items. One with no reference of its own had the batch's."""
-        found = self._by_id.get((total.reference.upper(), total.direction), ())
-        return [x for x in found if total.dates & x.line.stated.dates]
+        return self._unmarked(total.reference.upper(), total.direction, frozenset(total.dates))
 
     def total_of(self, item: StatementLine) -> HeldLine | None:
-        found = self._by_id.get((item.batch_reference.upper(), item.direction), ())
-        larger = (x for x in found if x.line.stated.amount_cents > item.amount_cents)
-        return next((x for x in larger if is_near(item, x)), None)
+        """The first that is larger."""
+        rising = self._totals(item.batch_reference.upper(), item.direction, item.booking_date)
+        place = bisect(rising, item.amount_cents, key=lambda x: x.line.stated.amount_cents)
+        return rising[place] if place < len(rising) else None
+
+    def take(self, items: _Items) -> None:
+        self._taken.update(x.line.line_id for x in items.lines)
+        self._marked.cache_clear()
+        self._unmarked.cache_clear()
+
+    def _find_marked(self, key: str, direction: Direction, day: date) -> _Items | None:
+        return self._free(x for x in self._items.get((key, direction), ()) if is_near(day, x))
+
+    def _find_unmarked(
+        self, key: str, direction: Direction, days: frozenset[date]
+    ) -> _Items | None:
+        lines = self._by_id.get((key, direction), ())
+        items = self._free(x for x in lines if days & x.line.stated.dates)
+        return items if items and len(items.lines) > 1 else None
+
+    def _find_totals(self, key: str, direction: Direction, day: date) -> list[HeldLine]:
+        rising: list[HeldLine] = []
+        for x in self._by_id.get((key, direction), ()):
+            least = rising[-1].line.stated.amount_cents if rising else 0
+            if x.line.stated.amount_cents > least and is_near(day, x):
+                rising.append(x)
+        return rising
+
+    def _free(self, lines: Iterable[HeldLine]) -> _Items | None:
+        free = [x for x in lines if x.line.line_id not in self._taken]
+        return _Items(free, sum(x.line.stated.amount_cents for x in free)) if free else None
 
 
 def _sort_batches(
@@ -172,14 +236,12 @@ def _sort_batches(
     batches = _Batches(x for x in intraday if x.line.line_id not in taken)
     doubtful, numbers_by_total = set[int](), dict[str, list[int]]()
     for number, line in lines.items():
-        marked = [x for x in batches.items_of(line) if x.line.line_id not in taken]
-        items = marked or [
-            x for x in batches.unmarked_items_of(line) if x.line.line_id not in taken
-        ]
-        adds_up = sum(x.line.stated.amount_cents for x in items) == line.amount_cents
-        if adds_up and (marked or len(items) > 1) and len({x.lacked for x in items}) == 1:
-            same[number] = items
-            taken.update(x.line.line_id for x in items)
+        marked = batches.items_of(line)
+        items = marked or batches.unmarked_items_of(line)
+        if items and items.cents == line.amount_cents and len({x.lacked for x in items.lines}) == 1:
+            same[number] = items.lines
+            batches.take(items)
+            taken.update(x.line.line_id for x in items.lines)
         elif marked:
             doubtful.add(number)
         elif (total := batches.total_of(line)) and total.line.line_id not in taken:
@@ -201,34 +263,30 @@ def _sort_batches(
     return doubtful
 
 
-def _held_before_a_restatement(
-    state: State,
-    account_id: str,
-    statement: SubmitStatement,
-    held: Sequence[HeldLine],
-    lines: dict[int, StatementLine],
-) -> set[int]:
-    """Once a balance is restated, a corrected statement can bring lines that an earlier one had.
-
-    Those go to suspense, where they offset the difference that the restatement put there.
-    """
+def _before_a_restatement(
+    state: State, account_id: str, statement: SubmitStatement, held: Sequence[HeldLine]
+) -> list[HeldLine] | None:
+    """The final lines from before it, or None if the statement covers no day that they could."""
     position = state.restated_positions.get(account_id)
-    closed_day = state.closed_dates.get(account_id, date.min)
-    if position is None or min(statement.dates) > closed_day:
-        return set()
-    earlier = [x for x in held if x.final and x.final.entry_position < position]
-    lookout, batches = Lookout(Names(state), earlier), _Batches(earlier)
-    # A line with no id, or with one that the bank has changed, is known only by its figures.
-    figures = Counter[tuple[date, Direction, int]]()
-    same = {n for n, line in lines.items() if lookout.take(line, same_day=True)}
-    same |= {n for n, x in lines.items() if n not in same and lookout.take(x, same_day=False)}
-    for x in earlier:
-        figures[x.line.stated.identity[:3]] += x.line.line_id not in lookout.taken
+    if position is None or min(statement.dates) > state.closed_dates[account_id]:
+        return None
+    return [x for x in held if x.final and x.final.entry_position < position]
+
+
+def _seem_held(
+    earlier: Sequence[HeldLine],
+    taken: Iterable[HeldLine],
+    lines: dict[int, StatementLine],
+    closed_day: date,
+) -> set[int]:
+    """A line with no id, or with one that the bank has changed, is known only by its figures."""
+    figures = Counter(x.line.stated.identity[:3] for x in earlier)
+    figures.subtract(x.line.stated.identity[:3] for x in taken)
+    batches, found = _Batches(earlier), set()
     for number, line in lines.items():
-        if number not in same:
-            figures[line.identity[:3]] -= 1
-            is_forgotten = (closed_day - line.booking_date).days > HELD_DAYS
-            is_of_a_batch = batches.items_of(line) or batches.total_of(line)
-            if figures[line.identity[:3]] >= 0 or is_forgotten or is_of_a_batch:
-                same.add(number)
-    return same
+        figures[line.identity[:3]] -= 1
+        is_forgotten = (closed_day - line.booking_date).days > HELD_DAYS
+        is_of_a_batch = batches.items_of(line) or batches.total_of(line)
+        if figures[line.identity[:3]] >= 0 or is_forgotten or is_of_a_batch:
+            found.add(number)
+    return found

@@ -47,9 +47,13 @@ def submit_statement(state: State, statement: SubmitStatement) -> e.Events:
         return
 
     yield from _start(state, statement, numbers)
+    account, opening_cents = BankAccount(key, day, statement.closing_cents), statement.opening_cents
+    if found.is_twin:  # it nets to nothing, and later statements may have come before it
+        account = state.bank_accounts[key]
+        opening_cents = account.closing_cents
     yield e.StatementRecorded(
-        BankAccount(key, day, statement.closing_cents),
-        statement.opening_cents,
+        account,
+        opening_cents,
         statement.credits_cents,
         max(*statement.dates, state.last_bank_dates.get(key, day)),
         tuple(found.borne_out),
@@ -78,9 +82,10 @@ def sort(state: State, statement: SubmitStatement) -> Sorted | None:
         sort_intraday = sorting.sort_intraday if is_latest else before_edition_3.sort_intraday
         return sort_intraday(state, key, statement)
     is_twin = sequence.has_figures_of_one_held(state, key, statement)
-    if is_twin and not (is_latest and sequence.is_twin(state, account, statement)):
+    if not is_twin:
+        sequence.require_next(state, account, statement)
+    elif not (is_latest and sequence.is_twin(state, key, statement)):
         return None
-    sequence.require_next(state, account, statement)
     if is_latest:
         return sorting.sort_final(state, key, statement, is_twin)
     return before_edition_3.sort_final(state, key, statement)
@@ -167,10 +172,10 @@ def _match(
     for line, arrival in zip(lines, arrivals, strict=True):
         if line.line_id not in state.held_lines:
             yield from _place_known(state, line, arrival)
-    matcher = Matcher(state, stated)
-    for line in lines:
-        if line.line_id not in state.held_lines:
-            yield from matcher.match(line)
+    rest = [line for line in lines if line.line_id not in state.held_lines]
+    matcher = Matcher(state, [line.stated for line in rest])
+    for line in rest:
+        yield from matcher.match(line)
 
 
 def _place_known(state: State, line: BankLine, arrival: Arrival) -> e.Events:

@@ -21,7 +21,7 @@ from statemachine.model.bank_values import (
 from statemachine.model.editions import edition_of
 from statemachine.model.values import NoticeKind
 from statemachine.rules.bank import breaks
-from statemachine.rules.bank.likeness import ids_of, name_different_things
+from statemachine.rules.bank.likeness import Shelf, ids_of
 from statemachine.rules.bank.matching import hold_payers, suspend
 from statemachine.rules.bank.naming import Names, Payee, payee_of
 from statemachine.rules.bank.sorting import held_in
@@ -108,25 +108,23 @@ class _Credits:
 
     def __init__(self, names: Names, amounts: set[int], lines: Iterable[HeldLine]) -> None:
         self._names, self._taken = names, set[str]()
-        self._index: dict[tuple[_Mark, int], deque[HeldLine]] = {}
+        self._index: dict[tuple[_Mark, int], Shelf] = {}
         for held in lines:
             stated = held.line.stated
             is_credit = stated.direction is Direction.CREDIT and not stated.reversal
             if is_credit and stated.amount_cents in amounts:
-                for by_id in (True, False):
-                    for mark in self._marks(held.tellings, by_id):
-                        self._index.setdefault((mark, stated.amount_cents), deque()).append(held)
+                typed_ids = {booking.reference.upper() for booking in held.bookings} - {""}
+                marks = self._marks(held.tellings, True), self._marks(held.tellings, False)
+                for mark in set[_Mark]().union(typed_ids, *marks):
+                    place, empty = (mark, stated.amount_cents), Shelf(names, self._taken)
+                    self._index.setdefault(place, empty).lines.append(held)
 
     def take(self, reversal: Sequence[StatementLine], by_id: bool) -> HeldLine | None:
         for mark in self._marks(reversal, by_id):
-            lines = self._index.get((mark, reversal[0].amount_cents), deque())
-            while lines and lines[0].line.line_id in self._taken:
-                lines.popleft()
-            for held in lines:
-                is_free = held.line.line_id not in self._taken
-                if is_free and not name_different_things(self._names, reversal[0], held.tellings):
-                    self._taken.add(held.line.line_id)
-                    return held
+            shelf = self._index.get((mark, reversal[0].amount_cents))
+            if shelf and (held := shelf.first(self._names.things(reversal[0]))):
+                self._taken.add(held.line.line_id)
+                return held
         return None
 
     def _marks(self, tellings: Sequence[StatementLine], by_id: bool) -> Sequence[_Mark]:
@@ -170,7 +168,10 @@ def _tellings(state: State, line: BankLine) -> tuple[StatementLine, ...]:
 
 
 def _held_credits(state: State, account_id: str, reversals: Sequence[BankLine]) -> list[HeldLine]:
-    """Those that still stand for money: first the ones that booked nothing, each newest first."""
+    """Those that still stand for money, in the order in which they are taken back.
+
+    The ones that booked nothing go first, unless they may be copies of others. Then the newest.
+    """
     if not reversals:
         return []
     lines = [*held_in(state, account_id), *_older_credits(state, account_id, reversals)]
@@ -181,8 +182,12 @@ def _held_credits(state: State, account_id: str, reversals: Sequence[BankLine]) 
         if not (x.lacked or x.line.line_id in taken)
         and (x.line.suspense_cents or state.standing_bookings(x))
     ]
-    standing.sort(key=lambda x: (not state.standing_bookings(x), place_of(x.line.line_id)))
-    return standing[::-1]
+
+    def rank(held: HeldLine) -> tuple[bool, bool, tuple[int, int]]:
+        is_sure = held.line.basis is not Basis.MAY_BE_HELD
+        return is_sure, not state.standing_bookings(held), place_of(held.line.line_id)
+
+    return sorted(standing, key=rank, reverse=True)
 
 
 def _older_credits(state: State, account_id: str, reversals: Sequence[BankLine]) -> list[HeldLine]:
