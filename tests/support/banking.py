@@ -1,7 +1,11 @@
 """A world with a bank account, whose opening balance is the ledger's cash."""
 
 from datetime import date
+from functools import lru_cache
 
+from ledger.bank.reading import read_statements
+from ledger.bank.requests import to_requests
+from ledger.wire.codec import decode
 from statemachine.model import commands as c
 from statemachine.model import events as e
 from statemachine.model.bank_values import Direction, StatementLine
@@ -49,6 +53,15 @@ class BankWorld(World):
     @property
     def totals(self):
         return reconcile(self.state)
+
+
+@lru_cache
+def statements_in(folder, text):
+    """The commands that the readers make of a file."""
+    path = folder / "bank-file"
+    path.write_text(text)
+    loadables, _ = to_requests([(path, read_statements(path))])
+    return [decode(c.SubmitStatement, loadable.request) for loadable in loadables]
 
 
 def bases(events):

@@ -14,6 +14,7 @@ class Wire:
     reference: str = ""
     text: str = ""  # the bank wraps it at each newline
     reversal: bool = False
+    day: str = ""  # in MT940, if it is not the statement's
 
 
 def camt(
@@ -104,7 +105,8 @@ def mt940(
     for wire in wires:
         mark = (("C", "RD"), ("D", "RC"))[wire.cents < 0][wire.reversal]
         amount = _decimal(wire.cents, ",")
-        fields.append(f":61:{date}{date[2:]}{mark}{amount}NTRFNONREF//{wire.reference}")
+        own = wire.day[2:].replace("-", "") or date
+        fields.append(f":61:{own}{own[2:]}{mark}{amount}NTRFNONREF//{wire.reference}")
         fields += [f":86:{wire.text}"] if wire.text else []
     if opening is None:
         fields = [":34F:USD0,", f":13D:{date}2200-0600", *fields]
