@@ -242,8 +242,8 @@ def test_the_demo_opens_the_console_on_its_ledger(page):
     with console("demo", "--console") as (url, output):
         sign_in(page, url, output.readline().strip())
         assert [
-            x for x in ("Period 2", "ABC-3", "suspense", "PROPOSAL-1") if x not in text(page)
+            x for x in ("Period 2", "ABC-3", "suspense", "PROPOSAL-4") if x not in text(page)
         ] == []
-        page.goto(f"{url}/proposals/PROPOSAL-1/approve")
+        page.goto(f"{url}/proposals/PROPOSAL-4/approve")
         press(page, "Approve")
-        assert "PROPOSAL-1 is approved" in text(page)
+        assert "PROPOSAL-4 is approved" in text(page)
