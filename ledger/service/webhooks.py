@@ -43,7 +43,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Webhook:
-    recipient: str  # risk-committee, regulators or member:ID
+    recipient: str  # risk-committee, regulators, treasury or member:ID
     url: str = field(repr=False)
     secrets: tuple[bytes, ...] = field(repr=False)  # two while one replaces the other
     proxy: str | None = field(default=None, repr=False)
@@ -77,7 +77,7 @@ def _webhook(table: object) -> Webhook:
     if recipient.startswith("member:"):
         recipient = "member:" + fields.identifier(recipient.removeprefix("member:"))
     elif recipient not in _NAMED:
-        raise ValueError("a recipient is risk-committee, regulators or member:ID")
+        raise ValueError("a recipient is risk-committee, regulators, treasury or member:ID")
     url = _http_url(table["url"])
     if not url or url.username or not (url.scheme == "https" or is_loopback(url.hostname or "")):
         raise ValueError(f"the url of {recipient} must be https (http on loopback), with no login")

@@ -7,7 +7,10 @@ import pytest
 import sepaxml
 import xmlschema
 
+from ledger.cli.shared.databases import open_database
 from ledger.console.message_tables import outline
+from ledger.service import health, metrics
+from ledger.service.writes.committer import Committer
 from tests.support.server import run
 from tests.support.statements import ACCOUNT, Wire, camt
 from tests.support.stories import advance, report
@@ -109,6 +112,26 @@ def test_with_the_switch_off_status_shows_what_is_owed_and_passes_its_check(with
     assert "should be kept apart: admin " in screen
     assert "Dual control" not in screen
     assert "Dual control is OFF" in servers(simulate=None).start().ok("status", "--check").out
+
+
+def test_the_metrics_count_payouts_and_what_is_owed(team):
+    team.approved("1m")
+    team.does("abc", "withdraw-surplus ABC 2m")
+    advance(team.house.client, "2014-11-07 10:00 CST")
+    team.ok("payout send PAYOUT-1")
+    team.house.server.stop()
+    with open_database(team.house.server.data, None) as database:
+        health._measure(Committer(database))
+
+    def measured(name, **labels):
+        return metrics.REGISTRY.get_sample_value(f"margin_ledger_{name}", labels)
+
+    assert measured("dual_control") == 1
+    assert measured("unpaid_payouts", state="requested") == 1
+    assert measured("unpaid_payouts", state="approved") == 0
+    assert measured("unpaid_payouts", state="sent") == 1
+    assert measured("overdue_payouts") == 1
+    assert measured("unpaid_withdrawals_cents") == usd("3m")
 
 
 def test_a_payout_that_two_shifts_book_is_warned_of_and_sent_once(team):

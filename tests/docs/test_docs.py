@@ -9,7 +9,7 @@ from ledger.cli.catalogue import listings
 from ledger.imports.policies import read_policy
 from ledger.service.status_codes import code_of
 from ledger.service.webhooks import read_webhooks
-from statemachine.model.lifecycles import CALL, COLLECTION, PROPOSAL
+from statemachine.model.lifecycles import CALL, COLLECTION, PAYOUT, PROPOSAL
 from statemachine.model.policy import NEW_LEDGER_POLICY, Policy
 from statemachine.model.refusals import Reason
 from tests.docs.examples import PAGES, ROOT, blocks, run_examples
@@ -67,7 +67,7 @@ def test_the_readme_lists_every_page():
 
 def test_the_diagrams_are_the_machines():
     drawn = [code.strip() for _, code, _ in blocks(DOCS / "states.md", "mermaid")]
-    assert drawn == [lifecycle.diagram() for lifecycle in (CALL, COLLECTION, PROPOSAL)]
+    assert drawn == [lifecycle.diagram() for lifecycle in (CALL, COLLECTION, PROPOSAL, PAYOUT)]
 
 
 def test_every_error_reason_is_listed_with_its_code():

@@ -118,6 +118,20 @@ def test_a_receiver_that_is_down_at_first_gets_every_notice_in_order_after_a_res
     assert SECRET not in server.log
 
 
+def test_treasury_gets_the_notices_of_payouts_and_no_others(servers, receiver, tmp_path):
+    (tmp_path / "policy.toml").write_text("dual_control = true\n")
+    hooks = configure(tmp_path / "hooks.toml", treasury=f"{receiver.url}treasury")
+    receiver.open()
+    server = servers("--webhooks", hooks, "--policy", tmp_path / "policy.toml").start()
+    report(open_fund(server.client()), ABC="6.4bn")
+    server.ok("override", "restate-fund", "5bn", "--reason", "Mistyped")
+    approver = server.client(server.add_principal("bob", "committee"))
+    approver.approve_override(proposal_id="PROPOSAL-1")
+    server.ok("withdraw-surplus", "JKL", "1m")
+    wait_until(lambda: receiver.taken)
+    assert [notice["kind"] for _, notice in receiver.taken] == ["NOTICE_KIND_PAYOUT_REQUESTED"]
+
+
 @pytest.mark.parametrize(
     ("urls", "words"),
     [
