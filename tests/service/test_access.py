@@ -19,7 +19,7 @@ from tests.support.world import usd
 ANYONE = {"GetLedger", "GetCheckpoint", "GetConsistencyProof", "RotateToken"}
 OWN = {"ListMembers", "GetPosition", "ListPositions", "GetCall", "ListCalls", "ListNotices"}
 OWN |= {"WatchNotices", "ListHistory", "ListMemberChanges", "GetStatement", "Explain", "GetReceipt"}
-OWN |= {"ListPayouts"}
+OWN |= {"GetPayout", "ListPayouts"}
 READ = OWN | {"GetStatus", "GetFund", "GetPolicy", "GetCollection", "ListCollections", "GetEntry"}
 READ |= {"ListStressDays", "PreviewSizing", "ListProposals", "ListEntries", "WatchEntries"}
 READ |= {"ListSuspense", "GetReconciliation", "ListReconcilingItems"}
