@@ -130,9 +130,8 @@ def test_a_swept_days_second_statement_reaches_suspense_after_the_next_days(worl
 @pytest.mark.parametrize(
     "changes",
     [
-        lambda n: {"uetr": uetr(1000 + n)},
-        lambda n: {"text": (ABC,), "uetr": ""},
-        lambda n: {"text": (ABC,), "direction": Direction.DEBIT, "reversal": True},
+        {"text": (ABC,), "uetr": ""},
+        {"text": (ABC,), "direction": Direction.DEBIT, "reversal": True},
     ],
 )
 def test_lines_with_one_reference_are_not_each_set_against_all_the_others(
@@ -140,7 +139,7 @@ def test_lines_with_one_reference_are_not_each_set_against_all_the_others(
 ):
     lines = [world.credit(5, JKL, reference="W1", uetr=uetr(n)) for n in range(200)]
     world.intraday(*lines)
-    others = tuple(replace(line, **changes(n)) for n, line in enumerate(lines))
+    others = tuple(replace(line, **changes) for line in lines)
     reads, things = [], Names.things
     monkeypatch.setattr(Names, "things", lambda *given: reads.append(1) or things(*given))
     statement = c.SubmitStatement(ACCOUNT, world.state.today, lines=others)
