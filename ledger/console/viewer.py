@@ -34,6 +34,12 @@ class Viewer:
         """Whether to offer an action. Nobody acts on a page that shows the past."""
         return self.allow_actions and self.may(method) and self.as_of is None
 
+    def may_decide(self, proposal: pb.Proposal) -> bool:
+        """Treasury decides only an allocation or a pairing."""
+        is_treasurys = proposal.override.WhichOneof("kind") in ("allocate_line", "pair_line")
+        has_role = is_treasurys or pb.ROLE_COMMITTEE in self.ledger.principal.roles
+        return has_role and self.may_act("ApproveOverride")
+
     @cached_property
     def as_of(self) -> pb.AsOf | None:
         def parse(text: str) -> pb.AsOf:

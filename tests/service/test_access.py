@@ -128,7 +128,8 @@ def everything_obtainable(server):
 def test_a_member_learns_nothing_of_other_members(busy):
     admin, seen = busy.client(), list(everything_obtainable(busy))
     text = "\n".join(text for _, text in seen)
-    assert {name[:-3] for name, _ in seen if name.endswith(" OK")} >= OWN
+    # This ledger has no payout. tests/cli/test_payouts.py has members ask for one.
+    assert {name[:-3] for name, _ in seen if name.endswith(" OK")} >= OWN - {"GetPayout"}
     assert re.findall(r"ABC|DEF2|GHI|JKL", re.sub(r"\S{40,}", "", text)) == []
 
     def figures(member_id):
