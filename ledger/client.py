@@ -342,6 +342,7 @@ class Client:
     submit_batch = _unary(pb.SubmitBatchRequest, pb.SubmitBatchResponse)
     get_ledger = _unary(pb.GetLedgerRequest, pb.GetLedgerResponse)
     get_status = _unary(pb.GetStatusRequest, pb.GetStatusResponse)
+    get_default = _unary(pb.GetDefaultRequest, pb.GetDefaultResponse)
     get_fund = _unary(pb.GetFundRequest, pb.GetFundResponse)
     get_policy = _unary(pb.GetPolicyRequest, pb.GetPolicyResponse)
     list_members = _paged(pb.ListMembersRequest, pb.Member)

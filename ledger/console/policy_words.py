@@ -38,6 +38,8 @@ TOPICS = {
         "deadlines_count_business_days": "Deadlines count business days, not settlement days",
         "pay_out_confirmed_only": "A payment that the bank has not confirmed holds its member",
         "dual_control": "No one principal can send cash out",
+        "house_tranche_cents": "What the house bears of a default before the survivors do",
+        "loss_cap_bps": "The most that survivors bear of a default, of their requirements",
         "small_amount_cents": "A bank line too small to be a break, or to need two principals",
         "edition": "Edition of the rules",
     },

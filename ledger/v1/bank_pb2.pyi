@@ -642,6 +642,7 @@ class ReconcilingItem(_message.Message):
     MEMBER_ID_FIELD_NUMBER: _builtins.int
     CALL_ID_FIELD_NUMBER: _builtins.int
     REFERENCE_FIELD_NUMBER: _builtins.int
+    PURPOSE_FIELD_NUMBER: _builtins.int
     kind: Global___ReconcilingKind.ValueType
     amount_cents: _builtins.int
     """In suspense and house money, a debit is below zero."""
@@ -653,6 +654,8 @@ class ReconcilingItem(_message.Message):
     member_id: _builtins.str
     call_id: _builtins.str
     reference: _builtins.str
+    purpose: _builtins.str
+    """Of house money: "fees", "interest", a default's id, or empty for other."""
     def __init__(
         self,
         *,
@@ -666,10 +669,11 @@ class ReconcilingItem(_message.Message):
         member_id: _builtins.str | None = ...,
         call_id: _builtins.str | None = ...,
         reference: _builtins.str | None = ...,
+        purpose: _builtins.str | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["age_days", b"age_days", "amount_cents", b"amount_cents", "call_id", b"call_id", "date", b"date", "entry_position", b"entry_position", "is_break", b"is_break", "kind", b"kind", "line_id", b"line_id", "member_id", b"member_id", "reference", b"reference"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["age_days", b"age_days", "amount_cents", b"amount_cents", "call_id", b"call_id", "date", b"date", "entry_position", b"entry_position", "is_break", b"is_break", "kind", b"kind", "line_id", b"line_id", "member_id", b"member_id", "purpose", b"purpose", "reference", b"reference"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

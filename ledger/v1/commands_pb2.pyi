@@ -1564,10 +1564,13 @@ class WriteOffLineRequest(_message.Message):
     VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
     LINE_ID_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    PURPOSE_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     validate_only: _builtins.bool
     line_id: _builtins.str
     reason: _builtins.str
+    purpose: _builtins.str
+    """"fees", "interest", a default's id, or "other", which it is if left out. It needs edition 3."""
     def __init__(
         self,
         *,
@@ -1575,10 +1578,11 @@ class WriteOffLineRequest(_message.Message):
         validate_only: _builtins.bool | None = ...,
         line_id: _builtins.str | None = ...,
         reason: _builtins.str | None = ...,
+        purpose: _builtins.str | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["line_id", b"line_id", "reason", b"reason", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["line_id", b"line_id", "purpose", b"purpose", "reason", b"reason", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1617,19 +1621,23 @@ class WriteOff(_message.Message):
 
     LINE_ID_FIELD_NUMBER: _builtins.int
     AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    PURPOSE_FIELD_NUMBER: _builtins.int
     line_id: _builtins.str
     """A line in suspense, or one that the final statement lacks. Left out, what is unexplained."""
     amount_cents: _builtins.int
     """All of it, if left out. Always above zero, whichever way the money went."""
+    purpose: _builtins.str
+    """"fees", "interest", a default's id, or "other", which it is if left out. It needs edition 3."""
     def __init__(
         self,
         *,
         line_id: _builtins.str | None = ...,
         amount_cents: _builtins.int | None = ...,
+        purpose: _builtins.str | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "line_id", b"line_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "line_id", b"line_id", "purpose", b"purpose"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1643,17 +1651,21 @@ class ReverseWriteOff(_message.Message):
 
     DIRECTION_FIELD_NUMBER: _builtins.int
     AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    PURPOSE_FIELD_NUMBER: _builtins.int
     direction: _bank_pb2.Direction.ValueType
     amount_cents: _builtins.int
+    purpose: _builtins.str
+    """"fees", "interest", a default's id, or "other", which it is if left out. It needs edition 3."""
     def __init__(
         self,
         *,
         direction: _bank_pb2.Direction.ValueType | _builtins.str | None = ...,
         amount_cents: _builtins.int | None = ...,
+        purpose: _builtins.str | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "direction", b"direction"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "direction", b"direction", "purpose", b"purpose"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1991,6 +2003,104 @@ class RemoveClosure(_message.Message):
 Global___RemoveClosure: _TypeAlias = RemoveClosure  # noqa: Y015
 
 @_typing.final
+class DeclareDefault(_message.Message):
+    """Freeze a member's money, make it inactive, and share its requirement among the others."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["member_id", b"member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeclareDefault: _TypeAlias = DeclareDefault  # noqa: Y015
+
+@_typing.final
+class SetLoss(_message.Message):
+    """State a default's whole loss so far, net of recoveries. Only the differences are posted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    LOSS_CENTS_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    loss_cents: _builtins.int
+    """It may be 0."""
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        loss_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["loss_cents", b"loss_cents", "member_id", b"member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetLoss: _TypeAlias = SetLoss  # noqa: Y015
+
+@_typing.final
+class CloseDefault(_message.Message):
+    """End the freeze, once nobody else bears any of the loss. The member stays inactive."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["member_id", b"member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CloseDefault: _TypeAlias = CloseDefault  # noqa: Y015
+
+@_typing.final
+class MoveBalance(_message.Message):
+    """Move one member's free money into another's fund balance, as in a merger."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    TO_MEMBER_ID_FIELD_NUMBER: _builtins.int
+    FROM_ACCOUNT_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    to_member_id: _builtins.str
+    from_account: _values_pb2.Account.ValueType
+    """ACCOUNT_RELEASED_MARGIN, or ACCOUNT_CLEARING_FUND for its surplus."""
+    amount_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        to_member_id: _builtins.str | None = ...,
+        from_account: _values_pb2.Account.ValueType | _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "from_account", b"from_account", "member_id", b"member_id", "to_member_id", b"to_member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MoveBalance: _TypeAlias = MoveBalance  # noqa: Y015
+
+@_typing.final
 class ChangePolicy(_message.Message):
     """Set some of the policy's figures."""
 
@@ -2052,6 +2162,10 @@ class Override(_message.Message):
     PAIR_LINE_FIELD_NUMBER: _builtins.int
     ADD_PRINCIPAL_FIELD_NUMBER: _builtins.int
     ROTATE_TOKEN_FIELD_NUMBER: _builtins.int
+    DECLARE_DEFAULT_FIELD_NUMBER: _builtins.int
+    SET_LOSS_FIELD_NUMBER: _builtins.int
+    CLOSE_DEFAULT_FIELD_NUMBER: _builtins.int
+    MOVE_BALANCE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def raise_call(self) -> Global___RaiseCall: ...
     @_builtins.property
@@ -2112,6 +2226,14 @@ class Override(_message.Message):
     def add_principal(self) -> Global___AddPrincipalRequest: ...
     @_builtins.property
     def rotate_token(self) -> Global___RotateTokenRequest: ...
+    @_builtins.property
+    def declare_default(self) -> Global___DeclareDefault: ...
+    @_builtins.property
+    def set_loss(self) -> Global___SetLoss: ...
+    @_builtins.property
+    def close_default(self) -> Global___CloseDefault: ...
+    @_builtins.property
+    def move_balance(self) -> Global___MoveBalance: ...
     def __init__(
         self,
         *,
@@ -2141,12 +2263,16 @@ class Override(_message.Message):
         pair_line: Global___PairLineRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         add_principal: Global___AddPrincipalRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         rotate_token: Global___RotateTokenRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        declare_default: Global___DeclareDefault | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        set_loss: Global___SetLoss | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        close_default: Global___CloseDefault | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        move_balance: Global___MoveBalance | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "cut_call", b"cut_call", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_payee", b"set_payee", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "close_default", b"close_default", "cut_call", b"cut_call", "declare_default", b"declare_default", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "move_balance", b"move_balance", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_loss", b"set_loss", "set_payee", b"set_payee", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "cut_call", b"cut_call", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_payee", b"set_payee", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "close_default", b"close_default", "cut_call", b"cut_call", "declare_default", b"declare_default", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "move_balance", b"move_balance", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_loss", b"set_loss", "set_payee", b"set_payee", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["raise_call", "cancel_call", "cut_call", "raise_increase", "reverse_payment", "change_policy", "submit_stress_report", "withdraw_margin", "withdraw_surplus", "reverse_withdrawal", "void_increase", "restate_fund", "issue_call", "increase_fund", "lift_hold", "activate_member", "size_fund", "remove_closure", "write_off", "reverse_write_off", "restate_bank_balance", "set_payee", "allocate_line", "pair_line", "add_principal", "rotate_token"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["raise_call", "cancel_call", "cut_call", "raise_increase", "reverse_payment", "change_policy", "submit_stress_report", "withdraw_margin", "withdraw_surplus", "reverse_withdrawal", "void_increase", "restate_fund", "issue_call", "increase_fund", "lift_hold", "activate_member", "size_fund", "remove_closure", "write_off", "reverse_write_off", "restate_bank_balance", "set_payee", "allocate_line", "pair_line", "add_principal", "rotate_token", "declare_default", "set_loss", "close_default", "move_balance"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 

@@ -297,6 +297,13 @@ class Event(_message.Message):
     PAYOUT_CHANGED_FIELD_NUMBER: _builtins.int
     PAYOUT_FELL_OVERDUE_FIELD_NUMBER: _builtins.int
     PAYOUT_RESCHEDULED_FIELD_NUMBER: _builtins.int
+    DEFAULT_DECLARED_FIELD_NUMBER: _builtins.int
+    REPLENISHMENT_OPENED_FIELD_NUMBER: _builtins.int
+    LOSS_STATED_FIELD_NUMBER: _builtins.int
+    MARGIN_APPLIED_FIELD_NUMBER: _builtins.int
+    FUND_APPLIED_FIELD_NUMBER: _builtins.int
+    DEFAULT_CLOSED_FIELD_NUMBER: _builtins.int
+    BALANCE_MOVED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ledger_created(self) -> Global___LedgerCreated: ...
     @_builtins.property
@@ -437,6 +444,20 @@ class Event(_message.Message):
     def payout_fell_overdue(self) -> Global___PayoutFellOverdue: ...
     @_builtins.property
     def payout_rescheduled(self) -> Global___PayoutRescheduled: ...
+    @_builtins.property
+    def default_declared(self) -> Global___DefaultDeclared: ...
+    @_builtins.property
+    def replenishment_opened(self) -> Global___ReplenishmentOpened: ...
+    @_builtins.property
+    def loss_stated(self) -> Global___LossStated: ...
+    @_builtins.property
+    def margin_applied(self) -> Global___MarginApplied: ...
+    @_builtins.property
+    def fund_applied(self) -> Global___FundApplied: ...
+    @_builtins.property
+    def default_closed(self) -> Global___DefaultClosed: ...
+    @_builtins.property
+    def balance_moved(self) -> Global___BalanceMoved: ...
     def __init__(
         self,
         *,
@@ -510,12 +531,19 @@ class Event(_message.Message):
         payout_changed: Global___PayoutChanged | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         payout_fell_overdue: Global___PayoutFellOverdue | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         payout_rescheduled: Global___PayoutRescheduled | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        default_declared: Global___DefaultDeclared | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        replenishment_opened: Global___ReplenishmentOpened | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        loss_stated: Global___LossStated | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        margin_applied: Global___MarginApplied | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        fund_applied: Global___FundApplied | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        default_closed: Global___DefaultClosed | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        balance_moved: Global___BalanceMoved | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["balance_moved", b"balance_moved", "bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "default_closed", b"default_closed", "default_declared", b"default_declared", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_applied", b"fund_applied", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "loss_stated", b"loss_stated", "margin_applied", b"margin_applied", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "replenishment_opened", b"replenishment_opened", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["balance_moved", b"balance_moved", "bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "default_closed", b"default_closed", "default_declared", b"default_declared", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_applied", b"fund_applied", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "loss_stated", b"loss_stated", "margin_applied", b"margin_applied", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "replenishment_opened", b"replenishment_opened", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["ledger_created", "signing_key_replaced", "principal_changed", "policy_changed", "closure_added", "members_changed", "fund_opened", "stress_report_recorded", "margin_call_event_declared", "call_issued", "deposit_recorded", "call_locked", "call_released", "margin_withdrawn", "call_fell_overdue", "call_cancelled", "call_cut", "deposit_reversed", "increase_tested", "fund_increased", "increase_reviewed", "fund_sized", "sizing_missed", "collection_fell_overdue", "collection_collected", "collection_lapsed", "period_started", "contribution_recorded", "contribution_reversed", "surplus_withdrawn", "family_issued_charged", "family_issued_fell_overdue", "proposal_changed", "notice_issued", "closure_removed", "report_missed", "deposit_recovered", "payout_recovered", "margin_returned", "surplus_returned", "funds_transferred", "increase_voided", "fund_restated", "opening_balance_restated", "deficit_changed", "hold_placed", "hold_lifted", "zone_rules_recorded", "clock_recovered", "call_rescheduled", "collection_rescheduled", "family_issued_rescheduled", "bank_account_added", "bank_account_removed", "bank_started", "statement_recorded", "line_matched", "line_suspended", "lines_paired", "line_missed", "missing_line_cleared", "break_found", "written_off", "line_seen_again", "credit_taken_back", "family_issued_overdrawn", "payee_set", "payout_changed", "payout_fell_overdue", "payout_rescheduled"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["ledger_created", "signing_key_replaced", "principal_changed", "policy_changed", "closure_added", "members_changed", "fund_opened", "stress_report_recorded", "margin_call_event_declared", "call_issued", "deposit_recorded", "call_locked", "call_released", "margin_withdrawn", "call_fell_overdue", "call_cancelled", "call_cut", "deposit_reversed", "increase_tested", "fund_increased", "increase_reviewed", "fund_sized", "sizing_missed", "collection_fell_overdue", "collection_collected", "collection_lapsed", "period_started", "contribution_recorded", "contribution_reversed", "surplus_withdrawn", "family_issued_charged", "family_issued_fell_overdue", "proposal_changed", "notice_issued", "closure_removed", "report_missed", "deposit_recovered", "payout_recovered", "margin_returned", "surplus_returned", "funds_transferred", "increase_voided", "fund_restated", "opening_balance_restated", "deficit_changed", "hold_placed", "hold_lifted", "zone_rules_recorded", "clock_recovered", "call_rescheduled", "collection_rescheduled", "family_issued_rescheduled", "bank_account_added", "bank_account_removed", "bank_started", "statement_recorded", "line_matched", "line_suspended", "lines_paired", "line_missed", "missing_line_cleared", "break_found", "written_off", "line_seen_again", "credit_taken_back", "family_issued_overdrawn", "payee_set", "payout_changed", "payout_fell_overdue", "payout_rescheduled", "default_declared", "replenishment_opened", "loss_stated", "margin_applied", "fund_applied", "default_closed", "balance_moved"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -2284,7 +2312,10 @@ class WrittenOff(_message.Message):
 
     LINE_FIELD_NUMBER: _builtins.int
     AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    PURPOSE_FIELD_NUMBER: _builtins.int
     amount_cents: _builtins.int
+    purpose: _builtins.str
+    """Empty for "other"."""
     @_builtins.property
     def line(self) -> _bank_pb2.BankLine:
         """The line whose suspense it leaves, or in a reversal enters. Unset for an unexplained difference."""
@@ -2294,10 +2325,11 @@ class WrittenOff(_message.Message):
         *,
         line: _bank_pb2.BankLine | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         amount_cents: _builtins.int | None = ...,
+        purpose: _builtins.str | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["line", b"line"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "line", b"line"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "line", b"line", "purpose", b"purpose"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2466,3 +2498,217 @@ class PayoutRescheduled(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PayoutRescheduled: _TypeAlias = PayoutRescheduled  # noqa: Y015
+
+@_typing.final
+class DefaultDeclared(_message.Message):
+    """The member leaves the targets of every open collection but a monthly one."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEFAULT_FIELD_NUMBER: _builtins.int
+    REQUIREMENT_CENTS_FIELD_NUMBER: _builtins.int
+    REQUIREMENTS_FIELD_NUMBER: _builtins.int
+    requirement_cents: _builtins.int
+    """The member's requirement for the period, and each survivor's with its share of that added."""
+    @_builtins.property
+    def default(self) -> _values_pb2.Default: ...
+    @_builtins.property
+    def requirements(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Target]: ...
+    def __init__(
+        self,
+        *,
+        default: _values_pb2.Default | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        requirement_cents: _builtins.int | None = ...,
+        requirements: _abc.Iterable[_values_pb2.Target | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["default", b"default"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["default", b"default", "requirement_cents", b"requirement_cents", "requirements", b"requirements"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DefaultDeclared: _TypeAlias = DefaultDeclared  # noqa: Y015
+
+@_typing.final
+class ReplenishmentOpened(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COLLECTION_FIELD_NUMBER: _builtins.int
+    TARGETS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def collection(self) -> _values_pb2.Collection: ...
+    @_builtins.property
+    def targets(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Target]: ...
+    def __init__(
+        self,
+        *,
+        collection: _values_pb2.Collection | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        targets: _abc.Iterable[_values_pb2.Target | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["collection", b"collection"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["collection", b"collection", "targets", b"targets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReplenishmentOpened: _TypeAlias = ReplenishmentOpened  # noqa: Y015
+
+@_typing.final
+class LossStated(_message.Message):
+    """The layers, worked out afresh. The events after it post the differences."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEFAULT_FIELD_NUMBER: _builtins.int
+    BARRED_CENTS_FIELD_NUMBER: _builtins.int
+    RELEASED_CENTS_FIELD_NUMBER: _builtins.int
+    FUND_CENTS_FIELD_NUMBER: _builtins.int
+    CHARGES_FIELD_NUMBER: _builtins.int
+    barred_cents: _builtins.int
+    """The member's own money, as if nothing had been taken."""
+    released_cents: _builtins.int
+    fund_cents: _builtins.int
+    @_builtins.property
+    def default(self) -> _values_pb2.Default: ...
+    @_builtins.property
+    def charges(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Share]:
+        """What each survivor bears in all."""
+
+    def __init__(
+        self,
+        *,
+        default: _values_pb2.Default | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        barred_cents: _builtins.int | None = ...,
+        released_cents: _builtins.int | None = ...,
+        fund_cents: _builtins.int | None = ...,
+        charges: _abc.Iterable[_values_pb2.Share | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["default", b"default"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["barred_cents", b"barred_cents", "charges", b"charges", "default", b"default", "fund_cents", b"fund_cents", "released_cents", b"released_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LossStated: _TypeAlias = LossStated  # noqa: Y015
+
+@_typing.final
+class MarginApplied(_message.Message):
+    """A defaulter's margin goes to its loss, or with an amount below zero comes back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CALL_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    DEFAULT_ID_FIELD_NUMBER: _builtins.int
+    BARRED_FIELD_NUMBER: _builtins.int
+    amount_cents: _builtins.int
+    default_id: _builtins.str
+    barred: _builtins.bool
+    """The money is barred, or was when it was taken."""
+    @_builtins.property
+    def call(self) -> _values_pb2.Call: ...
+    def __init__(
+        self,
+        *,
+        call: _values_pb2.Call | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        default_id: _builtins.str | None = ...,
+        barred: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["call", b"call"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "barred", b"barred", "call", b"call", "default_id", b"default_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MarginApplied: _TypeAlias = MarginApplied  # noqa: Y015
+
+@_typing.final
+class FundApplied(_message.Message):
+    """The same, of a fund balance: the defaulter's own, or a survivor's."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    BALANCE_CENTS_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    DEFAULT_ID_FIELD_NUMBER: _builtins.int
+    SURVIVOR_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    account: _values_pb2.Account.ValueType
+    amount_cents: _builtins.int
+    balance_cents: _builtins.int
+    reference: _builtins.str
+    default_id: _builtins.str
+    survivor: _builtins.bool
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        account: _values_pb2.Account.ValueType | _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        balance_cents: _builtins.int | None = ...,
+        reference: _builtins.str | None = ...,
+        default_id: _builtins.str | None = ...,
+        survivor: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "amount_cents", b"amount_cents", "balance_cents", b"balance_cents", "default_id", b"default_id", "member_id", b"member_id", "reference", b"reference", "survivor", b"survivor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FundApplied: _TypeAlias = FundApplied  # noqa: Y015
+
+@_typing.final
+class DefaultClosed(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEFAULT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def default(self) -> _values_pb2.Default: ...
+    def __init__(
+        self,
+        *,
+        default: _values_pb2.Default | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["default", b"default"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["default", b"default"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DefaultClosed: _TypeAlias = DefaultClosed  # noqa: Y015
+
+@_typing.final
+class BalanceMoved(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    TO_MEMBER_ID_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    FROM_CALL_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    to_member_id: _builtins.str
+    amount_cents: _builtins.int
+    @_builtins.property
+    def from_call(self) -> _values_pb2.Call:
+        """The released call that the money left. Unset for fund surplus."""
+
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        to_member_id: _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        from_call: _values_pb2.Call | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["from_call", b"from_call"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "from_call", b"from_call", "member_id", b"member_id", "to_member_id", b"to_member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BalanceMoved: _TypeAlias = BalanceMoved  # noqa: Y015

@@ -1309,6 +1309,53 @@ class ListPayoutsResponse(_message.Message):
 Global___ListPayoutsResponse: _TypeAlias = ListPayoutsResponse  # noqa: Y015
 
 @_typing.final
+class GetDefaultRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    @_builtins.property
+    def as_of(self) -> Global___AsOf: ...
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "member_id", b"member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetDefaultRequest: _TypeAlias = GetDefaultRequest  # noqa: Y015
+
+@_typing.final
+class GetDefaultResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WATERFALL_FIELD_NUMBER: _builtins.int
+    DEFAULT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def waterfall(self) -> _values_pb2.Waterfall: ...
+    @_builtins.property
+    def default(self) -> _values_pb2.Default: ...
+    def __init__(
+        self,
+        *,
+        waterfall: _values_pb2.Waterfall | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        default: _values_pb2.Default | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["default", b"default", "waterfall", b"waterfall"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["default", b"default", "waterfall", b"waterfall"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetDefaultResponse: _TypeAlias = GetDefaultResponse  # noqa: Y015
+
+@_typing.final
 class ListProposalsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 

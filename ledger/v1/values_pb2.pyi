@@ -41,6 +41,8 @@ class _CallStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_CallState.V
     CALL_STATE_RELEASED: _CallState.ValueType  # 4
     CALL_STATE_WITHDRAWN: _CallState.ValueType  # 5
     CALL_STATE_CANCELLED: _CallState.ValueType  # 6
+    CALL_STATE_APPLIED: _CallState.ValueType  # 7
+    """Its last money has gone to its member's loss. If any comes back, so does its earlier state."""
 
 class CallState(_CallState, metaclass=_CallStateEnumTypeWrapper): ...
 
@@ -52,6 +54,8 @@ CALL_STATE_WITHDRAWAL_LOCKED: CallState.ValueType  # 3
 CALL_STATE_RELEASED: CallState.ValueType  # 4
 CALL_STATE_WITHDRAWN: CallState.ValueType  # 5
 CALL_STATE_CANCELLED: CallState.ValueType  # 6
+CALL_STATE_APPLIED: CallState.ValueType  # 7
+"""Its last money has gone to its member's loss. If any comes back, so does its earlier state."""
 Global___CallState: _TypeAlias = CallState  # noqa: Y015
 
 class _CollectionKind:
@@ -64,6 +68,8 @@ class _CollectionKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Collec
     COLLECTION_KIND_MONTHLY: _CollectionKind.ValueType  # 1
     COLLECTION_KIND_INCREASE: _CollectionKind.ValueType  # 2
     COLLECTION_KIND_RESTATEMENT: _CollectionKind.ValueType  # 3
+    COLLECTION_KIND_REPLENISHMENT: _CollectionKind.ValueType  # 4
+    """After a default. Its amount is the requirement that was shared out, or the loss newly charged."""
 
 class CollectionKind(_CollectionKind, metaclass=_CollectionKindEnumTypeWrapper): ...
 
@@ -71,6 +77,8 @@ COLLECTION_KIND_UNSPECIFIED: CollectionKind.ValueType  # 0
 COLLECTION_KIND_MONTHLY: CollectionKind.ValueType  # 1
 COLLECTION_KIND_INCREASE: CollectionKind.ValueType  # 2
 COLLECTION_KIND_RESTATEMENT: CollectionKind.ValueType  # 3
+COLLECTION_KIND_REPLENISHMENT: CollectionKind.ValueType  # 4
+"""After a default. Its amount is the requirement that was shared out, or the loss newly charged."""
 Global___CollectionKind: _TypeAlias = CollectionKind  # noqa: Y015
 
 class _CollectionState:
@@ -229,6 +237,15 @@ class _NoticeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_NoticeKind
     NOTICE_KIND_PAYOUT_CANCELLED: _NoticeKind.ValueType  # 41
     NOTICE_KIND_PAYOUT_RETURNED: _NoticeKind.ValueType  # 42
     NOTICE_KIND_PAYOUT_OVERDUE: _NoticeKind.ValueType  # 43
+    NOTICE_KIND_DEFAULT_DECLARED: _NoticeKind.ValueType  # 44
+    """In these three, the subject is the member in default."""
+    NOTICE_KIND_LOSS_STATED: _NoticeKind.ValueType  # 45
+    """To a member, the amount is what it now bears. To anyone else, it is the whole loss."""
+    NOTICE_KIND_DEFAULT_CLOSED: _NoticeKind.ValueType  # 46
+    NOTICE_KIND_REPLENISHMENT_OPENED: _NoticeKind.ValueType  # 47
+    """To a member, the amount is what it must pay in."""
+    NOTICE_KIND_BALANCE_MOVED: _NoticeKind.ValueType  # 48
+    """To both members. The subject names them."""
 
 class NoticeKind(_NoticeKind, metaclass=_NoticeKindEnumTypeWrapper): ...
 
@@ -281,6 +298,15 @@ NOTICE_KIND_PAYOUT_PAID: NoticeKind.ValueType  # 40
 NOTICE_KIND_PAYOUT_CANCELLED: NoticeKind.ValueType  # 41
 NOTICE_KIND_PAYOUT_RETURNED: NoticeKind.ValueType  # 42
 NOTICE_KIND_PAYOUT_OVERDUE: NoticeKind.ValueType  # 43
+NOTICE_KIND_DEFAULT_DECLARED: NoticeKind.ValueType  # 44
+"""In these three, the subject is the member in default."""
+NOTICE_KIND_LOSS_STATED: NoticeKind.ValueType  # 45
+"""To a member, the amount is what it now bears. To anyone else, it is the whole loss."""
+NOTICE_KIND_DEFAULT_CLOSED: NoticeKind.ValueType  # 46
+NOTICE_KIND_REPLENISHMENT_OPENED: NoticeKind.ValueType  # 47
+"""To a member, the amount is what it must pay in."""
+NOTICE_KIND_BALANCE_MOVED: NoticeKind.ValueType  # 48
+"""To both members. The subject names them."""
 Global___NoticeKind: _TypeAlias = NoticeKind  # noqa: Y015
 
 class _Role:
@@ -363,6 +389,17 @@ class _MovementKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Movement
     MOVEMENT_KIND_PAYOUT_RETURNED: _MovementKind.ValueType  # 32
     MOVEMENT_KIND_PAYOUT_OVERDUE: _MovementKind.ValueType  # 33
     MOVEMENT_KIND_PAYEE_SET: _MovementKind.ValueType  # 34
+    MOVEMENT_KIND_DEFAULT: _MovementKind.ValueType  # 35
+    """In these five, the reason is the default's id."""
+    MOVEMENT_KIND_LOSS: _MovementKind.ValueType  # 36
+    """A defaulter's own money goes to its loss."""
+    MOVEMENT_KIND_LOSS_SHARE: _MovementKind.ValueType  # 37
+    """A survivor's share of a loss."""
+    MOVEMENT_KIND_LOSS_RETURN: _MovementKind.ValueType  # 38
+    """Some of either comes back, or a defaulter's debt is made good."""
+    MOVEMENT_KIND_DEFAULT_CLOSED: _MovementKind.ValueType  # 39
+    MOVEMENT_KIND_BALANCE_MOVED: _MovementKind.ValueType  # 40
+    """From one member to another. The reason names both."""
 
 class MovementKind(_MovementKind, metaclass=_MovementKindEnumTypeWrapper): ...
 
@@ -411,6 +448,17 @@ MOVEMENT_KIND_PAYOUT_CANCELLED: MovementKind.ValueType  # 31
 MOVEMENT_KIND_PAYOUT_RETURNED: MovementKind.ValueType  # 32
 MOVEMENT_KIND_PAYOUT_OVERDUE: MovementKind.ValueType  # 33
 MOVEMENT_KIND_PAYEE_SET: MovementKind.ValueType  # 34
+MOVEMENT_KIND_DEFAULT: MovementKind.ValueType  # 35
+"""In these five, the reason is the default's id."""
+MOVEMENT_KIND_LOSS: MovementKind.ValueType  # 36
+"""A defaulter's own money goes to its loss."""
+MOVEMENT_KIND_LOSS_SHARE: MovementKind.ValueType  # 37
+"""A survivor's share of a loss."""
+MOVEMENT_KIND_LOSS_RETURN: MovementKind.ValueType  # 38
+"""Some of either comes back, or a defaulter's debt is made good."""
+MOVEMENT_KIND_DEFAULT_CLOSED: MovementKind.ValueType  # 39
+MOVEMENT_KIND_BALANCE_MOVED: MovementKind.ValueType  # 40
+"""From one member to another. The reason names both."""
 Global___MovementKind: _TypeAlias = MovementKind  # noqa: Y015
 
 class _PayoutState:
@@ -480,6 +528,8 @@ class Policy(_message.Message):
     PAY_OUT_CONFIRMED_ONLY_FIELD_NUMBER: _builtins.int
     SMALL_AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
     DUAL_CONTROL_FIELD_NUMBER: _builtins.int
+    HOUSE_TRANCHE_CENTS_FIELD_NUMBER: _builtins.int
+    LOSS_CAP_BPS_FIELD_NUMBER: _builtins.int
     call_threshold_bps: _builtins.int
     """A Projected Draw of at least this share of the fund is a Margin Call Event."""
     cap_cents: _builtins.int
@@ -522,6 +572,10 @@ class Policy(_message.Message):
     """A bank line up to this amount is too small to be a break, or to need a second principal."""
     dual_control: _builtins.bool
     """No one principal can send cash out. It needs edition 3."""
+    house_tranche_cents: _builtins.int
+    """In a default, what the house bears before the survivors do."""
+    loss_cap_bps: _builtins.int
+    """The most that the survivors bear, as a multiple of their requirements."""
     def __init__(
         self,
         *,
@@ -553,10 +607,12 @@ class Policy(_message.Message):
         pay_out_confirmed_only: _builtins.bool | None = ...,
         small_amount_cents: _builtins.int | None = ...,
         dual_control: _builtins.bool | None = ...,
+        house_tranche_cents: _builtins.int | None = ...,
+        loss_cap_bps: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_average_days", b"_average_days", "_call_due_minutes", b"_call_due_minutes", "_call_threshold_bps", b"_call_threshold_bps", "_cap_cents", b"_cap_cents", "_cap_net_capital_bps", b"_cap_net_capital_bps", "_collection_due_days", b"_collection_due_days", "_deadlines_count_business_days", b"_deadlines_count_business_days", "_dual_control", b"_dual_control", "_due_hour", b"_due_hour", "_edition", b"_edition", "_family_issued_due_days", b"_family_issued_due_days", "_fixed_contribution_cents", b"_fixed_contribution_cents", "_increase_due_days", b"_increase_due_days", "_increase_minimum_cents", b"_increase_minimum_cents", "_increase_multiple_bps", b"_increase_multiple_bps", "_increase_threshold_bps", b"_increase_threshold_bps", "_lookback_months", b"_lookback_months", "_open_interest_weight_bps", b"_open_interest_weight_bps", "_parallel_run", b"_parallel_run", "_pay_out_confirmed_only", b"_pay_out_confirmed_only", "_prudential_margin_cents", b"_prudential_margin_cents", "_rating_5_equity_bps", b"_rating_5_equity_bps", "_rating_5_fixed_income_bps", b"_rating_5_fixed_income_bps", "_rating_6_7_equity_bps", b"_rating_6_7_equity_bps", "_rating_6_7_fixed_income_bps", b"_rating_6_7_fixed_income_bps", "_small_amount_cents", b"_small_amount_cents", "_total_risk_weight_bps", b"_total_risk_weight_bps", "_volume_weight_bps", b"_volume_weight_bps", "average_days", b"average_days", "call_due_minutes", b"call_due_minutes", "call_threshold_bps", b"call_threshold_bps", "cap_cents", b"cap_cents", "cap_net_capital_bps", b"cap_net_capital_bps", "collection_due_days", b"collection_due_days", "deadlines_count_business_days", b"deadlines_count_business_days", "dual_control", b"dual_control", "due_hour", b"due_hour", "edition", b"edition", "family_issued_due_days", b"family_issued_due_days", "fixed_contribution_cents", b"fixed_contribution_cents", "increase_due_days", b"increase_due_days", "increase_minimum_cents", b"increase_minimum_cents", "increase_multiple_bps", b"increase_multiple_bps", "increase_threshold_bps", b"increase_threshold_bps", "lookback_months", b"lookback_months", "open_interest_weight_bps", b"open_interest_weight_bps", "parallel_run", b"parallel_run", "pay_out_confirmed_only", b"pay_out_confirmed_only", "prudential_margin_cents", b"prudential_margin_cents", "rating_5_equity_bps", b"rating_5_equity_bps", "rating_5_fixed_income_bps", b"rating_5_fixed_income_bps", "rating_6_7_equity_bps", b"rating_6_7_equity_bps", "rating_6_7_fixed_income_bps", b"rating_6_7_fixed_income_bps", "small_amount_cents", b"small_amount_cents", "total_risk_weight_bps", b"total_risk_weight_bps", "volume_weight_bps", b"volume_weight_bps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_average_days", b"_average_days", "_call_due_minutes", b"_call_due_minutes", "_call_threshold_bps", b"_call_threshold_bps", "_cap_cents", b"_cap_cents", "_cap_net_capital_bps", b"_cap_net_capital_bps", "_collection_due_days", b"_collection_due_days", "_deadlines_count_business_days", b"_deadlines_count_business_days", "_dual_control", b"_dual_control", "_due_hour", b"_due_hour", "_edition", b"_edition", "_family_issued_due_days", b"_family_issued_due_days", "_fixed_contribution_cents", b"_fixed_contribution_cents", "_house_tranche_cents", b"_house_tranche_cents", "_increase_due_days", b"_increase_due_days", "_increase_minimum_cents", b"_increase_minimum_cents", "_increase_multiple_bps", b"_increase_multiple_bps", "_increase_threshold_bps", b"_increase_threshold_bps", "_lookback_months", b"_lookback_months", "_loss_cap_bps", b"_loss_cap_bps", "_open_interest_weight_bps", b"_open_interest_weight_bps", "_parallel_run", b"_parallel_run", "_pay_out_confirmed_only", b"_pay_out_confirmed_only", "_prudential_margin_cents", b"_prudential_margin_cents", "_rating_5_equity_bps", b"_rating_5_equity_bps", "_rating_5_fixed_income_bps", b"_rating_5_fixed_income_bps", "_rating_6_7_equity_bps", b"_rating_6_7_equity_bps", "_rating_6_7_fixed_income_bps", b"_rating_6_7_fixed_income_bps", "_small_amount_cents", b"_small_amount_cents", "_total_risk_weight_bps", b"_total_risk_weight_bps", "_volume_weight_bps", b"_volume_weight_bps", "average_days", b"average_days", "call_due_minutes", b"call_due_minutes", "call_threshold_bps", b"call_threshold_bps", "cap_cents", b"cap_cents", "cap_net_capital_bps", b"cap_net_capital_bps", "collection_due_days", b"collection_due_days", "deadlines_count_business_days", b"deadlines_count_business_days", "dual_control", b"dual_control", "due_hour", b"due_hour", "edition", b"edition", "family_issued_due_days", b"family_issued_due_days", "fixed_contribution_cents", b"fixed_contribution_cents", "house_tranche_cents", b"house_tranche_cents", "increase_due_days", b"increase_due_days", "increase_minimum_cents", b"increase_minimum_cents", "increase_multiple_bps", b"increase_multiple_bps", "increase_threshold_bps", b"increase_threshold_bps", "lookback_months", b"lookback_months", "loss_cap_bps", b"loss_cap_bps", "open_interest_weight_bps", b"open_interest_weight_bps", "parallel_run", b"parallel_run", "pay_out_confirmed_only", b"pay_out_confirmed_only", "prudential_margin_cents", b"prudential_margin_cents", "rating_5_equity_bps", b"rating_5_equity_bps", "rating_5_fixed_income_bps", b"rating_5_fixed_income_bps", "rating_6_7_equity_bps", b"rating_6_7_equity_bps", "rating_6_7_fixed_income_bps", b"rating_6_7_fixed_income_bps", "small_amount_cents", b"small_amount_cents", "total_risk_weight_bps", b"total_risk_weight_bps", "volume_weight_bps", b"volume_weight_bps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_average_days", b"_average_days", "_call_due_minutes", b"_call_due_minutes", "_call_threshold_bps", b"_call_threshold_bps", "_cap_cents", b"_cap_cents", "_cap_net_capital_bps", b"_cap_net_capital_bps", "_collection_due_days", b"_collection_due_days", "_deadlines_count_business_days", b"_deadlines_count_business_days", "_dual_control", b"_dual_control", "_due_hour", b"_due_hour", "_edition", b"_edition", "_family_issued_due_days", b"_family_issued_due_days", "_fixed_contribution_cents", b"_fixed_contribution_cents", "_increase_due_days", b"_increase_due_days", "_increase_minimum_cents", b"_increase_minimum_cents", "_increase_multiple_bps", b"_increase_multiple_bps", "_increase_threshold_bps", b"_increase_threshold_bps", "_lookback_months", b"_lookback_months", "_open_interest_weight_bps", b"_open_interest_weight_bps", "_parallel_run", b"_parallel_run", "_pay_out_confirmed_only", b"_pay_out_confirmed_only", "_prudential_margin_cents", b"_prudential_margin_cents", "_rating_5_equity_bps", b"_rating_5_equity_bps", "_rating_5_fixed_income_bps", b"_rating_5_fixed_income_bps", "_rating_6_7_equity_bps", b"_rating_6_7_equity_bps", "_rating_6_7_fixed_income_bps", b"_rating_6_7_fixed_income_bps", "_small_amount_cents", b"_small_amount_cents", "_total_risk_weight_bps", b"_total_risk_weight_bps", "_volume_weight_bps", b"_volume_weight_bps", "average_days", b"average_days", "call_due_minutes", b"call_due_minutes", "call_threshold_bps", b"call_threshold_bps", "cap_cents", b"cap_cents", "cap_net_capital_bps", b"cap_net_capital_bps", "collection_due_days", b"collection_due_days", "deadlines_count_business_days", b"deadlines_count_business_days", "dual_control", b"dual_control", "due_hour", b"due_hour", "edition", b"edition", "family_issued_due_days", b"family_issued_due_days", "fixed_contribution_cents", b"fixed_contribution_cents", "increase_due_days", b"increase_due_days", "increase_minimum_cents", b"increase_minimum_cents", "increase_multiple_bps", b"increase_multiple_bps", "increase_threshold_bps", b"increase_threshold_bps", "lookback_months", b"lookback_months", "open_interest_weight_bps", b"open_interest_weight_bps", "parallel_run", b"parallel_run", "pay_out_confirmed_only", b"pay_out_confirmed_only", "prudential_margin_cents", b"prudential_margin_cents", "rating_5_equity_bps", b"rating_5_equity_bps", "rating_5_fixed_income_bps", b"rating_5_fixed_income_bps", "rating_6_7_equity_bps", b"rating_6_7_equity_bps", "rating_6_7_fixed_income_bps", b"rating_6_7_fixed_income_bps", "small_amount_cents", b"small_amount_cents", "total_risk_weight_bps", b"total_risk_weight_bps", "volume_weight_bps", b"volume_weight_bps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_average_days", b"_average_days", "_call_due_minutes", b"_call_due_minutes", "_call_threshold_bps", b"_call_threshold_bps", "_cap_cents", b"_cap_cents", "_cap_net_capital_bps", b"_cap_net_capital_bps", "_collection_due_days", b"_collection_due_days", "_deadlines_count_business_days", b"_deadlines_count_business_days", "_dual_control", b"_dual_control", "_due_hour", b"_due_hour", "_edition", b"_edition", "_family_issued_due_days", b"_family_issued_due_days", "_fixed_contribution_cents", b"_fixed_contribution_cents", "_house_tranche_cents", b"_house_tranche_cents", "_increase_due_days", b"_increase_due_days", "_increase_minimum_cents", b"_increase_minimum_cents", "_increase_multiple_bps", b"_increase_multiple_bps", "_increase_threshold_bps", b"_increase_threshold_bps", "_lookback_months", b"_lookback_months", "_loss_cap_bps", b"_loss_cap_bps", "_open_interest_weight_bps", b"_open_interest_weight_bps", "_parallel_run", b"_parallel_run", "_pay_out_confirmed_only", b"_pay_out_confirmed_only", "_prudential_margin_cents", b"_prudential_margin_cents", "_rating_5_equity_bps", b"_rating_5_equity_bps", "_rating_5_fixed_income_bps", b"_rating_5_fixed_income_bps", "_rating_6_7_equity_bps", b"_rating_6_7_equity_bps", "_rating_6_7_fixed_income_bps", b"_rating_6_7_fixed_income_bps", "_small_amount_cents", b"_small_amount_cents", "_total_risk_weight_bps", b"_total_risk_weight_bps", "_volume_weight_bps", b"_volume_weight_bps", "average_days", b"average_days", "call_due_minutes", b"call_due_minutes", "call_threshold_bps", b"call_threshold_bps", "cap_cents", b"cap_cents", "cap_net_capital_bps", b"cap_net_capital_bps", "collection_due_days", b"collection_due_days", "deadlines_count_business_days", b"deadlines_count_business_days", "dual_control", b"dual_control", "due_hour", b"due_hour", "edition", b"edition", "family_issued_due_days", b"family_issued_due_days", "fixed_contribution_cents", b"fixed_contribution_cents", "house_tranche_cents", b"house_tranche_cents", "increase_due_days", b"increase_due_days", "increase_minimum_cents", b"increase_minimum_cents", "increase_multiple_bps", b"increase_multiple_bps", "increase_threshold_bps", b"increase_threshold_bps", "lookback_months", b"lookback_months", "loss_cap_bps", b"loss_cap_bps", "open_interest_weight_bps", b"open_interest_weight_bps", "parallel_run", b"parallel_run", "pay_out_confirmed_only", b"pay_out_confirmed_only", "prudential_margin_cents", b"prudential_margin_cents", "rating_5_equity_bps", b"rating_5_equity_bps", "rating_5_fixed_income_bps", b"rating_5_fixed_income_bps", "rating_6_7_equity_bps", b"rating_6_7_equity_bps", "rating_6_7_fixed_income_bps", b"rating_6_7_fixed_income_bps", "small_amount_cents", b"small_amount_cents", "total_risk_weight_bps", b"total_risk_weight_bps", "volume_weight_bps", b"volume_weight_bps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__average_days: _TypeAlias = _typing.Literal["average_days"]  # noqa: Y015
     _WhichOneofArgType__average_days: _TypeAlias = _typing.Literal["_average_days", b"_average_days"]  # noqa: Y015
@@ -582,6 +638,8 @@ class Policy(_message.Message):
     _WhichOneofArgType__family_issued_due_days: _TypeAlias = _typing.Literal["_family_issued_due_days", b"_family_issued_due_days"]  # noqa: Y015
     _WhichOneofReturnType__fixed_contribution_cents: _TypeAlias = _typing.Literal["fixed_contribution_cents"]  # noqa: Y015
     _WhichOneofArgType__fixed_contribution_cents: _TypeAlias = _typing.Literal["_fixed_contribution_cents", b"_fixed_contribution_cents"]  # noqa: Y015
+    _WhichOneofReturnType__house_tranche_cents: _TypeAlias = _typing.Literal["house_tranche_cents"]  # noqa: Y015
+    _WhichOneofArgType__house_tranche_cents: _TypeAlias = _typing.Literal["_house_tranche_cents", b"_house_tranche_cents"]  # noqa: Y015
     _WhichOneofReturnType__increase_due_days: _TypeAlias = _typing.Literal["increase_due_days"]  # noqa: Y015
     _WhichOneofArgType__increase_due_days: _TypeAlias = _typing.Literal["_increase_due_days", b"_increase_due_days"]  # noqa: Y015
     _WhichOneofReturnType__increase_minimum_cents: _TypeAlias = _typing.Literal["increase_minimum_cents"]  # noqa: Y015
@@ -592,6 +650,8 @@ class Policy(_message.Message):
     _WhichOneofArgType__increase_threshold_bps: _TypeAlias = _typing.Literal["_increase_threshold_bps", b"_increase_threshold_bps"]  # noqa: Y015
     _WhichOneofReturnType__lookback_months: _TypeAlias = _typing.Literal["lookback_months"]  # noqa: Y015
     _WhichOneofArgType__lookback_months: _TypeAlias = _typing.Literal["_lookback_months", b"_lookback_months"]  # noqa: Y015
+    _WhichOneofReturnType__loss_cap_bps: _TypeAlias = _typing.Literal["loss_cap_bps"]  # noqa: Y015
+    _WhichOneofArgType__loss_cap_bps: _TypeAlias = _typing.Literal["_loss_cap_bps", b"_loss_cap_bps"]  # noqa: Y015
     _WhichOneofReturnType__open_interest_weight_bps: _TypeAlias = _typing.Literal["open_interest_weight_bps"]  # noqa: Y015
     _WhichOneofArgType__open_interest_weight_bps: _TypeAlias = _typing.Literal["_open_interest_weight_bps", b"_open_interest_weight_bps"]  # noqa: Y015
     _WhichOneofReturnType__parallel_run: _TypeAlias = _typing.Literal["parallel_run"]  # noqa: Y015
@@ -639,6 +699,8 @@ class Policy(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed_contribution_cents) -> _WhichOneofReturnType__fixed_contribution_cents | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__house_tranche_cents) -> _WhichOneofReturnType__house_tranche_cents | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__increase_due_days) -> _WhichOneofReturnType__increase_due_days | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__increase_minimum_cents) -> _WhichOneofReturnType__increase_minimum_cents | None: ...
@@ -648,6 +710,8 @@ class Policy(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__increase_threshold_bps) -> _WhichOneofReturnType__increase_threshold_bps | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lookback_months) -> _WhichOneofReturnType__lookback_months | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__loss_cap_bps) -> _WhichOneofReturnType__loss_cap_bps | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__open_interest_weight_bps) -> _WhichOneofReturnType__open_interest_weight_bps | None: ...
     @_typing.overload
@@ -841,6 +905,7 @@ class Call(_message.Message):
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
     RAISED_CALL_ID_FIELD_NUMBER: _builtins.int
     PAYMENT_REFERENCE_FIELD_NUMBER: _builtins.int
+    APPLIED_CENTS_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     """The member's id and the number of its call, as in ABC-1."""
     member_id: _builtins.str
@@ -858,6 +923,8 @@ class Call(_message.Message):
     """Set when the Risk Committee issued this call to raise another."""
     payment_reference: _builtins.str
     """What a payment should quote (ISO 11649). Made when read, and not stored."""
+    applied_cents: _builtins.int
+    """Of what is paid, how much has gone to its member's loss."""
     @_builtins.property
     def issue_time(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -878,10 +945,11 @@ class Call(_message.Message):
         entry_position: _builtins.int | None = ...,
         raised_call_id: _builtins.str | None = ...,
         payment_reference: _builtins.str | None = ...,
+        applied_cents: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["due_time", b"due_time", "issue_time", b"issue_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "call_id", b"call_id", "due_time", b"due_time", "entry_position", b"entry_position", "issue_time", b"issue_time", "member_id", b"member_id", "overdue", b"overdue", "paid_cents", b"paid_cents", "payment_reference", b"payment_reference", "period", b"period", "raised_call_id", b"raised_call_id", "state", b"state", "withdrawn_cents", b"withdrawn_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "applied_cents", b"applied_cents", "call_id", b"call_id", "due_time", b"due_time", "entry_position", b"entry_position", "issue_time", b"issue_time", "member_id", b"member_id", "overdue", b"overdue", "paid_cents", b"paid_cents", "payment_reference", b"payment_reference", "period", b"period", "raised_call_id", b"raised_call_id", "state", b"state", "withdrawn_cents", b"withdrawn_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1634,3 +1702,116 @@ class Payout(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Payout: _TypeAlias = Payout  # noqa: Y015
+
+@_typing.final
+class Share(_message.Message):
+    """One member's part of a whole, or its weight in sharing one."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    amount_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "member_id", b"member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Share: _TypeAlias = Share  # noqa: Y015
+
+@_typing.final
+class Waterfall(_message.Message):
+    """How a loss is met. The four layers add up to it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOSS_CENTS_FIELD_NUMBER: _builtins.int
+    OWN_CENTS_FIELD_NUMBER: _builtins.int
+    HOUSE_CENTS_FIELD_NUMBER: _builtins.int
+    SURVIVORS_CENTS_FIELD_NUMBER: _builtins.int
+    UNCOVERED_CENTS_FIELD_NUMBER: _builtins.int
+    loss_cents: _builtins.int
+    own_cents: _builtins.int
+    """The member's margin and fund balance. Below zero if it owed more than it held."""
+    house_cents: _builtins.int
+    """The house's tranche."""
+    survivors_cents: _builtins.int
+    uncovered_cents: _builtins.int
+    """What is beyond the cap, which the house bears too."""
+    def __init__(
+        self,
+        *,
+        loss_cents: _builtins.int | None = ...,
+        own_cents: _builtins.int | None = ...,
+        house_cents: _builtins.int | None = ...,
+        survivors_cents: _builtins.int | None = ...,
+        uncovered_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["house_cents", b"house_cents", "loss_cents", b"loss_cents", "own_cents", b"own_cents", "survivors_cents", b"survivors_cents", "uncovered_cents", b"uncovered_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Waterfall: _TypeAlias = Waterfall  # noqa: Y015
+
+@_typing.final
+class Default(_message.Message):
+    """A member's default, with the figures that it keeps for good."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEFAULT_ID_FIELD_NUMBER: _builtins.int
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    DECLARE_TIME_FIELD_NUMBER: _builtins.int
+    ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    WEIGHTS_FIELD_NUMBER: _builtins.int
+    HOUSE_TRANCHE_CENTS_FIELD_NUMBER: _builtins.int
+    LOSS_CAP_BPS_FIELD_NUMBER: _builtins.int
+    WATERFALL_FIELD_NUMBER: _builtins.int
+    CLOSED_FIELD_NUMBER: _builtins.int
+    default_id: _builtins.str
+    """As in DEFAULT-1."""
+    member_id: _builtins.str
+    entry_position: _builtins.int
+    house_tranche_cents: _builtins.int
+    loss_cap_bps: _builtins.int
+    closed: _builtins.bool
+    @_builtins.property
+    def declare_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def weights(self) -> _containers.RepeatedCompositeFieldContainer[Global___Share]:
+        """Each survivor's requirement for the period, just before the default."""
+
+    @_builtins.property
+    def waterfall(self) -> Global___Waterfall:
+        """As the loss was last stated."""
+
+    def __init__(
+        self,
+        *,
+        default_id: _builtins.str | None = ...,
+        member_id: _builtins.str | None = ...,
+        declare_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        entry_position: _builtins.int | None = ...,
+        weights: _abc.Iterable[Global___Share | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        house_tranche_cents: _builtins.int | None = ...,
+        loss_cap_bps: _builtins.int | None = ...,
+        waterfall: Global___Waterfall | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        closed: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["declare_time", b"declare_time", "waterfall", b"waterfall"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closed", b"closed", "declare_time", b"declare_time", "default_id", b"default_id", "entry_position", b"entry_position", "house_tranche_cents", b"house_tranche_cents", "loss_cap_bps", b"loss_cap_bps", "member_id", b"member_id", "waterfall", b"waterfall", "weights", b"weights"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Default: _TypeAlias = Default  # noqa: Y015

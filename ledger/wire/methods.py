@@ -125,6 +125,7 @@ GET_CONSISTENCY_PROOF = _method(
 )
 GET_STATUS = _method(pb.GetStatusRequest, pb.GetStatusResponse, _READERS)
 GET_FUND = _method(pb.GetFundRequest, pb.GetFundResponse, _READERS)
+GET_DEFAULT = _method(pb.GetDefaultRequest, pb.GetDefaultResponse, _READERS)
 GET_COLLECTION = _method(pb.GetCollectionRequest, pb.GetCollectionResponse, _READERS)
 LIST_COLLECTIONS = _method(pb.ListCollectionsRequest, pb.ListCollectionsResponse, _READERS)
 LIST_STRESS_DAYS = _method(pb.ListStressDaysRequest, pb.ListStressDaysResponse, _READERS)

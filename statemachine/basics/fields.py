@@ -83,6 +83,16 @@ def account_number(value: str) -> str:
     return code(value).replace(" ", "")
 
 
+def purpose(value: str) -> str:
+    """What house money is for. "Other" is the empty string."""
+    word = text(value).lower()
+    if re.fullmatch(r"default-[1-9]\d{0,8}", word, re.ASCII):
+        return word.upper()
+    if word not in ("", "other", "fees", "interest"):
+        raise ValueError("must be fees, interest, other, or a default's id, as in DEFAULT-1")
+    return word.replace("other", "")
+
+
 def routing_number(value: str) -> str:
     digits = value.strip()
     if not (re.fullmatch(r"\d{9}", digits, re.ASCII) and int(digits) and rtn.is_valid(digits)):
@@ -179,6 +189,7 @@ OptionalCode = Annotated[str, optional_code]
 AccountNumber = Annotated[str, account_number]
 PrincipalName = Annotated[str, principal_name]
 Month = Annotated[str, month]
+Purpose = Annotated[str, purpose]
 TokenHash = Annotated[bytes, token_hash]
 Date = date  # for a field named `date`, which hides the type from Python 3.14 on
 Day = Annotated[date, in_calendar]

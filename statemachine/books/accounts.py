@@ -14,7 +14,8 @@ from statemachine.model.values import MEMBER_ACCOUNTS, Account, MovementKind
 
 
 class Book(NamedTuple):
-    """One owner's account of one kind. Cash and suspense have no owner."""
+    """One owner's account of one kind. Cash and suspense have no owner, and house money's is
+    its purpose."""
 
     owner: str
     account: Account
@@ -24,7 +25,12 @@ class Book(NamedTuple):
         return self.owner if self.account in MEMBER_ACCOUNTS else ""
 
 
-CASH, SUSPENSE, HOUSE = Book("", Account.CASH), Book("", Account.SUSPENSE), Book("", Account.HOUSE)
+CASH, SUSPENSE = Book("", Account.CASH), Book("", Account.SUSPENSE)
+
+
+def house(purpose: str) -> Book:
+    """The house's own money for fees, for interest, for a default, or with "" for anything else."""
+    return Book(purpose, Account.HOUSE)
 
 
 class About(Value):

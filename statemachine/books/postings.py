@@ -6,8 +6,9 @@ stored, in the table of movements, and `verify` holds old ledgers to it.
 
 from collections.abc import Iterator, Mapping
 
-from statemachine.books.accounts import CASH, HOUSE, SUSPENSE, About, Book, Memo, Posting
+from statemachine.books.accounts import CASH, SUSPENSE, About, Book, Memo, Posting, house
 from statemachine.model import events as e
+from statemachine.model import frozen_words
 from statemachine.model.bank_values import BankLine, Basis, Booking
 from statemachine.model.values import Account, Call, CallState, Payout
 from statemachine.model.values import MovementKind as Kind
@@ -68,9 +69,11 @@ def deposit_reversed(event: e.DepositReversed, before: Calls) -> Lines:
     yield Posting(Kind.REVERSAL, _barred(call), CASH, cents, about)
 
 
-def deposit_recovered(event: e.DepositRecovered, _: Calls) -> Lines:
-    about = About(event.call.call_id, event.reference, payment_position=event.payment_position)
-    yield Posting(Kind.REVERSAL, _released(event.call), CASH, event.amount_cents, about)
+def deposit_recovered(event: e.DepositRecovered, before: Calls) -> Lines:
+    call = event.call
+    source = _barred(call) if before[call.call_id].barred_cents else _released(call)
+    about = About(call.call_id, event.reference, payment_position=event.payment_position)
+    yield Posting(Kind.REVERSAL, source, CASH, event.amount_cents, about)
 
 
 def margin_returned(event: e.MarginReturned, _: Calls) -> Lines:
@@ -183,6 +186,46 @@ def _signed(kind: Kind, debit: Book, credit: Book, cents: int, about: About) -> 
         yield Posting(kind, credit, debit, -cents, about)
 
 
+# Defaults and mergers. What a loss takes becomes house money for that default.
+
+
+def default_declared(event: e.DefaultDeclared, _: Calls) -> Lines:
+    about = About(reason=event.default.default_id)
+    yield Memo(Kind.DEFAULT, event.default.member_id, event.requirement_cents, about)
+
+
+def margin_applied(event: e.MarginApplied, _: Calls) -> Lines:
+    call, cents = event.call, event.amount_cents
+    source, about = (
+        _barred(call) if event.barred else _released(call),
+        About(call.call_id, reason=event.default_id),
+    )
+    kind = Kind.LOSS if cents > 0 else Kind.LOSS_RETURN
+    return _signed(kind, source, house(event.default_id), cents, about)
+
+
+def fund_applied(event: e.FundApplied, _: Calls) -> Lines:
+    cents, about = event.amount_cents, About(reason=event.default_id)
+    kind = Kind.LOSS_RETURN if cents < 0 else Kind.LOSS_SHARE if event.survivor else Kind.LOSS
+    return _signed(kind, _account(event), house(event.default_id), cents, about)
+
+
+def default_closed(event: e.DefaultClosed, _: Calls) -> Lines:
+    yield Memo(
+        Kind.DEFAULT_CLOSED, event.default.member_id, 0, About(reason=event.default.default_id)
+    )
+
+
+def balance_moved(event: e.BalanceMoved, _: Calls) -> Lines:
+    call, fund = event.from_call, Account.CLEARING_FUND
+    source = _released(call) if call else Book(event.member_id, fund)
+    reason = frozen_words.FROM_TO.format(member_id=event.member_id, to_member_id=event.to_member_id)
+    about = About(call.call_id if call else "", reason=reason)
+    yield Posting(
+        Kind.BALANCE_MOVED, source, Book(event.to_member_id, fund), event.amount_cents, about
+    )
+
+
 # Payouts. The money moves in the withdrawal, and moves back in its reversal.
 
 
@@ -231,7 +274,7 @@ def credit_taken_back(event: e.CreditTakenBack, _: Calls) -> Lines:
 
 def written_off(event: e.WrittenOff, _: Calls) -> Lines:
     source, about = (SUSPENSE, _of_line(event.line)) if event.line else (CASH, About())
-    return _signed(Kind.WRITE_OFF, source, HOUSE, event.amount_cents, about)
+    return _signed(Kind.WRITE_OFF, source, house(event.purpose), event.amount_cents, about)
 
 
 def _suspend(line: BankLine, cents: int) -> Lines:

@@ -12,6 +12,7 @@ from statemachine.evolve import (
     bank,
     calls,
     clock,
+    defaults,
     fund,
     history,
     members,
@@ -98,6 +99,13 @@ EVENTS = dict(
         _on(e.PayoutChanged, payouts.payout_changed, p.payout_changed),
         _on(e.PayoutFellOverdue, payouts.due_time_changed, p.payout_fell_overdue),
         _on(e.PayoutRescheduled, payouts.due_time_changed, p.nothing),
+        _on(e.DefaultDeclared, defaults.default_declared, p.default_declared),
+        _on(e.ReplenishmentOpened, fund.open_collection, p.nothing),
+        _on(e.LossStated, defaults.default_changed, p.nothing),
+        _on(e.MarginApplied, defaults.margin_applied, p.margin_applied),
+        _on(e.FundApplied, defaults.fund_applied, p.fund_applied),
+        _on(e.DefaultClosed, defaults.default_changed, p.default_closed),
+        _on(e.BalanceMoved, calls.balance_moved, p.balance_moved),
         _on(e.BankAccountAdded, bank.account_added, p.nothing),
         _on(e.BankAccountRemoved, bank.account_removed, p.nothing),
         _on(e.BankStarted, bank.bank_started, p.nothing),
@@ -135,6 +143,6 @@ def lines_of(event: e.Event, calls_before: p.Calls) -> p.Lines:
 
 
 def end_entry(state: State, events: Sequence[e.Event]) -> None:
-    """No member stays bound to more than its requirement, which only a collection can change."""
-    if any(isinstance(event, e.CollectionEvent) for event in events):
+    """No member stays bound to more than its requirement, which few events can change."""
+    if any(isinstance(event, e.REQUIREMENTS_CHANGED) for event in events):
         fund.cut_floors(state)

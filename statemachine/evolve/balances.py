@@ -6,8 +6,9 @@ from statemachine.basics.money import dollars
 from statemachine.books.accounts import Book, BooksError, Posting
 from statemachine.evolve.accounts import watch_family_account
 from statemachine.model import events as e
-from statemachine.model.values import Account
+from statemachine.model.values import Account, MovementKind
 from statemachine.state import State
+from statemachine.state.bank import HouseMoney
 
 
 def post(state: State, posting: Posting) -> None:
@@ -19,6 +20,16 @@ def post(state: State, posting: Posting) -> None:
             state.recount_short(owner, change)
         elif account is Account.FAMILY_ISSUED:
             watch_family_account(state, owner)
+        elif account is Account.HOUSE:
+            _list_house_money(state, owner, change, posting)
+
+
+def _list_house_money(state: State, purpose: str, cents: int, posting: Posting) -> None:
+    """The reconciliation lists what each entry added to the house's money."""
+    key = state.stamp.position, purpose
+    cents += old.amount_cents if (old := state.house_money.get(key)) else 0
+    line_id = posting.about.reason if posting.kind is MovementKind.WRITE_OFF else ""
+    state.house_money.put(key, HouseMoney(state.today, cents, line_id) if cents else None)
 
 
 def check(state: State, event: e.Event, postings: Sequence[Posting]) -> None:

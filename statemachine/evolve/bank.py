@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from statemachine.model import events as e
 from statemachine.model.bank_values import BankAccount, BankLine, Booking, Direction
 from statemachine.state import State
-from statemachine.state.bank import HELD_DAYS, Final, HeldLine, HouseMoney
+from statemachine.state.bank import HELD_DAYS, Final, HeldLine
 from statemachine.state.payments import PaymentKey
 
 
@@ -135,8 +135,9 @@ def break_found(state: State, event: e.BreakFound) -> None:
 def written_off(state: State, event: e.WrittenOff) -> None:
     if event.line:
         _put(state, event.line)
-    money = HouseMoney(state.today, event.amount_cents, event.line.line_id if event.line else "")
-    state.house_money.put(state.stamp.position, money)
+    own = Direction.CREDIT if event.amount_cents > 0 else Direction.DEBIT
+    key = event.purpose, event.line.stated.direction if event.line else own
+    state.written_off.put(key, state.written_off.get(key, 0) + key[1].signed(event.amount_cents))
 
 
 def _put(state: State, line: BankLine, *proved: Booking) -> None:

@@ -25,11 +25,11 @@ def deposit_recorded(state: State, event: e.DepositRecorded) -> None:
 
 
 def call_locked(state: State, event: e.CallLocked) -> None:
-    _step(state, event.call, "lock")
+    step(state, event.call, "lock")
 
 
 def call_released(state: State, event: e.CallReleased) -> None:
-    _step(state, event.call, "release")
+    step(state, event.call, "release")
 
 
 def margin_withdrawn(state: State, event: e.MarginWithdrawn) -> None:
@@ -38,7 +38,7 @@ def margin_withdrawn(state: State, event: e.MarginWithdrawn) -> None:
 
 
 def margin_returned(state: State, event: e.MarginReturned) -> None:
-    _step(state, event.call, "put_back")
+    step(state, event.call, "put_back")
     bank.reversed_(state, (event.withdrawal_position, ""))
 
 
@@ -47,6 +47,11 @@ def funds_transferred(state: State, event: e.FundsTransferred) -> None:
         _withdraw(state, event.from_call)
     if event.to_call:
         _pay(state, event.to_call)
+
+
+def balance_moved(state: State, event: e.BalanceMoved) -> None:
+    if event.from_call:
+        _withdraw(state, event.from_call)
 
 
 def call_fell_overdue(state: State, event: e.CallFellOverdue) -> None:
@@ -62,33 +67,33 @@ def call_rescheduled(state: State, event: e.CallRescheduled) -> None:
 
 
 def call_cancelled(state: State, event: e.CallCancelled) -> None:
-    _step(state, event.call, "cancel")
+    step(state, event.call, "cancel")
 
 
 def call_cut(state: State, event: e.CallCut) -> None:
-    _step(state, event.call, "cut")
+    step(state, event.call, "cut")
 
 
 def deposit_reversed(state: State, event: e.DepositReversed) -> None:
-    _step(state, event.call, "reverse")
+    step(state, event.call, "reverse")
     bank.reversed_(state, (event.payment_position, event.part))
 
 
 def deposit_recovered(state: State, event: e.DepositRecovered) -> None:
-    _withdraw(state, event.call)
+    is_barred = state.calls[event.call.call_id].barred_cents
+    _withdraw(state, event.call, "recover" if is_barred else "withdraw")
     bank.reversed_(state, (event.payment_position, event.part))
 
 
 def _pay(state: State, call: Call) -> None:
-    _step(state, call, "pay_in_full" if call.paid_cents == call.amount_cents else "pay_part")
+    step(state, call, "pay_in_full" if call.paid_cents == call.amount_cents else "pay_part")
 
 
-def _withdraw(state: State, call: Call) -> None:
-    emptied = call.withdrawn_cents == call.paid_cents
-    _step(state, call, "withdraw_all" if emptied else "withdraw_part")
+def _withdraw(state: State, call: Call, verb: str = "withdraw") -> None:
+    step(state, call, f"{verb}_part" if call.left_cents else f"{verb}_all")
 
 
-def _step(state: State, call: Call, trigger: str) -> None:
+def step(state: State, call: Call, trigger: str) -> None:
     assert call.state is CALL.after(state.calls[call.call_id].state, trigger)
     _put(state, call)
 

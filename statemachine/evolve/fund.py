@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from statemachine.basics.calendar import add_months
+from statemachine.basics.calendar import add_months, month_of
 from statemachine.evolve.monitoring import watch_reports
 from statemachine.model import events as e
 from statemachine.model.values import CollectionKind, CollectionState, Target
@@ -37,13 +37,14 @@ def collection_changed(state: State, event: e.CollectionEvent) -> None:
 
 
 def fund_sized(state: State, event: e.FundSized) -> None:
-    _open_collection(state, event)
-    state.change_head(sized_month=event.collection.month)
-    watch_sizing(state, add_months(event.collection.month, 1))
+    open_collection(state, event)
+    if event.collection.month == month_of(state.today):  # a default can share an earlier one again
+        state.change_head(sized_month=event.collection.month)
+        watch_sizing(state, add_months(event.collection.month, 1))
 
 
 def fund_increased(state: State, event: e.FundIncreased) -> None:
-    _open_collection(state, event)
+    open_collection(state, event)
     state.change_head(fund=event.fund)
     for line in event.targets:
         allocation = Target(line.member_id, line.target_cents, share_cents=line.weight_cents)
@@ -72,7 +73,7 @@ def increase_voided(state: State, event: e.IncreaseVoided) -> None:
 
 def fund_restated(state: State, event: e.FundRestated) -> None:
     requirements = {line.member_id: line for line in event.requirements}
-    _open_collection(state, event)
+    open_collection(state, event)
     state.change_head(fund=event.fund)
     state.allocations.put_all(requirements)
 
@@ -135,7 +136,7 @@ def _raise_floor(state: State, line: Target) -> None:
     state.floors.put(line.member_id, max(line.target_cents, state.floors.get(line.member_id, 0)))
 
 
-def targets_of(event: e.FundSized | e.FundIncreased | e.FundRestated) -> Sequence[Target]:
+def targets_of(event: e.CollectionOpened) -> Sequence[Target]:
     """Of the collection that the event opens."""
     if isinstance(event, e.FundRestated):
         active = {line.member_id for line in event.sizing.targets}
@@ -143,7 +144,7 @@ def targets_of(event: e.FundSized | e.FundIncreased | e.FundRestated) -> Sequenc
     return event.sizing.targets if isinstance(event, e.FundSized) else event.targets
 
 
-def _open_collection(state: State, event: e.FundSized | e.FundIncreased | e.FundRestated) -> None:
+def open_collection(state: State, event: e.CollectionOpened) -> None:
     collection_changed(state, event)
     targets = {line.member_id: line for line in targets_of(event)}
     state.put_targets(event.collection.collection_id, targets)

@@ -1,5 +1,7 @@
 """Movements: each posting and memo as a line of history, with the balances that follow it."""
 
+from msgspec.structs import replace
+
 from statemachine.books.accounts import About, Memo, Posting
 from statemachine.model.commands import Command, WithdrawMargin, WithdrawSurplus
 from statemachine.model.refusals import Refusal
@@ -15,6 +17,7 @@ def record(state: State, history: list[Movement], line: Posting | Memo) -> None:
     payer, payee = line.debit.member_id, line.credit.member_id
     if payer and payee and payer != payee:  # each member sees its own half, and each half balances
         _add(state, history, line, payer, line.debit.account, Account.BETWEEN_MEMBERS)
+        line = replace(line, about=replace(line.about, call_id=""))  # the call is the payer's
         _add(state, history, line, payee, Account.BETWEEN_MEMBERS, line.credit.account)
     else:
         _add(state, history, line, payer or payee, line.debit.account, line.credit.account)

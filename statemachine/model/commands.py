@@ -23,6 +23,7 @@ from statemachine.basics.fields import (
     OptionalId,
     PositiveCents,
     PrincipalName,
+    Purpose,
     Rating,
     RequiredText,
     SignedCents,
@@ -272,16 +273,19 @@ class PairLine(Command):
 class WriteOffLine(Command):
     line_id: Code
     reason: RequiredText
+    purpose: Purpose = ""
 
 
 class WriteOff(Command):
     line_id: OptionalCode = ""
     amount_cents: Cents = 0
+    purpose: Purpose = ""
 
 
 class ReverseWriteOff(Command):
     direction: Direction
     amount_cents: PositiveCents
+    purpose: Purpose = ""
 
 
 class RestateBankBalance(Command):
@@ -351,6 +355,30 @@ class RemoveClosure(Command):
     banks_only: bool = False
 
 
+class DeclareDefault(Command):
+    member_id: Id
+
+
+class SetLoss(Command):
+    member_id: Id
+    loss_cents: Cents
+
+
+class CloseDefault(Command):
+    member_id: Id
+
+
+class MoveBalance(Command):
+    member_id: Id
+    to_member_id: Id
+    from_account: Annotated[Account, _transferable]
+    amount_cents: PositiveCents
+
+    def __post_init__(self) -> None:
+        if self.member_id == self.to_member_id:
+            raise InvalidFieldError("to_member_id", "must be another member")
+
+
 class ChangePolicy(Command):
     policy: Policy
     fields: Annotated[tuple[Text, ...], items(1, 100)]
@@ -410,6 +438,10 @@ Override = (
     | PairLine
     | AddPrincipal
     | RotateToken
+    | DeclareDefault
+    | SetLoss
+    | CloseDefault
+    | MoveBalance
 )
 
 

@@ -57,6 +57,10 @@ class Edition:
     tells_of_grants = _Since(3)
     # There are payees and payouts, and the policy can turn dual control on.
     has_payouts = _Since(3)
+    # A default can be declared, and a balance moved to another member.
+    has_defaults = _Since(3)
+    # House money is kept by purpose, and no more comes back than was written off for one.
+    has_purposes = _Since(3)
 
 
 _EDITIONS = {number: Edition(number) for number in range(1, LATEST_EDITION + 1)}

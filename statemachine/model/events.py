@@ -14,6 +14,7 @@ from statemachine.model.values import (
     Call,
     ChargeLine,
     Collection,
+    Default,
     Draw,
     Fund,
     Hold,
@@ -24,6 +25,7 @@ from statemachine.model.values import (
     Payee,
     Payout,
     Principal,
+    Share,
     Sizing,
     StressDay,
     Target,
@@ -425,6 +427,7 @@ class BreakFound(Event):
 class WrittenOff(Event):
     line: BankLine | None
     amount_cents: int
+    purpose: str = ""
 
 
 class PayeeSet(Event):
@@ -445,3 +448,50 @@ class PayoutFellOverdue(PayoutEvent):
 
 class PayoutRescheduled(PayoutEvent):
     pass
+
+
+class DefaultEvent(Event):
+    default: Default
+
+
+class DefaultDeclared(DefaultEvent):
+    requirement_cents: int
+    requirements: tuple[Target, ...]
+
+
+class ReplenishmentOpened(CollectionEvent):
+    targets: tuple[Target, ...]
+
+
+class LossStated(DefaultEvent):
+    barred_cents: int
+    released_cents: int
+    fund_cents: int
+    charges: tuple[Share, ...]
+
+
+class MarginApplied(CallEvent):
+    amount_cents: int
+    default_id: str
+    barred: bool
+
+
+class FundApplied(AccountEvent):
+    default_id: str
+    survivor: bool
+
+
+class DefaultClosed(DefaultEvent):
+    pass
+
+
+class BalanceMoved(Event):
+    member_id: str
+    to_member_id: str
+    amount_cents: int
+    from_call: Call | None
+
+
+# The events that open a collection, and those after which a requirement may be another.
+CollectionOpened = FundSized | FundIncreased | FundRestated | ReplenishmentOpened
+REQUIREMENTS_CHANGED = (CollectionEvent, DefaultDeclared)

@@ -22,3 +22,4 @@ WRONG_TIME = "{time:%Y-%m-%d %H:%M:%S} UTC"
 CALL_AND_INCREASE = "{call_id}, left out of the test that gave {increase_id}"
 GRANT = "{name} ({roles}), by {by}"
 TOKEN = "{name}, by {by}"
+FROM_TO = "{member_id} to {to_member_id}"  # also the reason of its movements

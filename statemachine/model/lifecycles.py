@@ -69,6 +69,17 @@ CALL = Lifecycle(
         (CallState.RELEASED, "reverse", CallState.CALLED),
         (CallState.RELEASED, "put_back", CallState.RELEASED),
         (CallState.WITHDRAWN, "put_back", CallState.RELEASED),
+        # The rest come only of a default. Barred money that is "recovered" was never really paid.
+        (CallState.WITHDRAWAL_LOCKED, "recover_part", CallState.WITHDRAWAL_LOCKED),
+        (CallState.WITHDRAWAL_LOCKED, "recover_all", CallState.WITHDRAWN),
+        (CallState.WITHDRAWAL_LOCKED, "apply_part", CallState.WITHDRAWAL_LOCKED),
+        (CallState.WITHDRAWAL_LOCKED, "apply_all", CallState.APPLIED),
+        (CallState.RELEASED, "apply_part", CallState.RELEASED),
+        (CallState.RELEASED, "apply_all", CallState.APPLIED),
+        (CallState.APPLIED, "put_back", CallState.RELEASED),
+        (CallState.WITHDRAWAL_LOCKED, "bar_again", CallState.WITHDRAWAL_LOCKED),
+        (CallState.WITHDRAWN, "bar_again", CallState.WITHDRAWAL_LOCKED),
+        (CallState.APPLIED, "bar_again", CallState.WITHDRAWAL_LOCKED),
     ],
 )
 

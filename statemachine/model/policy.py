@@ -43,8 +43,17 @@ class Policy(Value):
     pay_out_confirmed_only: bool = False
     small_amount_cents: Cents = 100_000
     dual_control: bool = False
+    house_tranche_cents: Cents = 0
+    loss_cap_bps: Multiple = 20_000
 
-    LATER_FIELDS = ("edition", "pay_out_confirmed_only", "small_amount_cents", "dual_control")
+    LATER_FIELDS = (
+        "edition",
+        "pay_out_confirmed_only",
+        "small_amount_cents",
+        "dual_control",
+        "house_tranche_cents",
+        "loss_cap_bps",
+    )
 
     @property
     def needs_confirmation(self) -> bool:

@@ -72,6 +72,10 @@ class Reason(Enum):
     OWN_PAYOUT = auto()
     NO_PAYEE = auto()
     LAST_COMMITTEE = auto()
+    MEMBER_IN_DEFAULT = auto()
+    NOT_IN_DEFAULT = auto()
+    LOSS_OUTSTANDING = auto()
+    DEFAULT_SINCE = auto()
 
 
 class Fact(Value):

@@ -14,18 +14,20 @@ class CallState(IntEnum):
     RELEASED = 4
     WITHDRAWN = 5
     CANCELLED = 6
+    APPLIED = 7
 
 
 # Every state is in exactly one of these. What is paid on a call is barred, or released, or gone.
 BARRED_STATES = frozenset({CallState.CALLED, CallState.DEPOSITED, CallState.WITHDRAWAL_LOCKED})
 RELEASED_STATES = frozenset({CallState.RELEASED})
-FINISHED_STATES = frozenset({CallState.WITHDRAWN, CallState.CANCELLED})
+FINISHED_STATES = frozenset({CallState.WITHDRAWN, CallState.CANCELLED, CallState.APPLIED})
 
 
 class CollectionKind(IntEnum):
     MONTHLY = 1
     INCREASE = 2
     RESTATEMENT = 3
+    REPLENISHMENT = 4
 
 
 class CollectionState(IntEnum):
@@ -125,6 +127,11 @@ class NoticeKind(IntEnum):
     PAYOUT_CANCELLED = 41
     PAYOUT_RETURNED = 42
     PAYOUT_OVERDUE = 43
+    DEFAULT_DECLARED = 44
+    LOSS_STATED = 45
+    DEFAULT_CLOSED = 46
+    REPLENISHMENT_OPENED = 47
+    BALANCE_MOVED = 48
 
 
 class Role(IntEnum):
@@ -172,6 +179,12 @@ class MovementKind(IntEnum):
     PAYOUT_RETURNED = 32
     PAYOUT_OVERDUE = 33
     PAYEE_SET = 34
+    DEFAULT = 35
+    LOSS = 36
+    LOSS_SHARE = 37
+    LOSS_RETURN = 38
+    DEFAULT_CLOSED = 39
+    BALANCE_MOVED = 40
 
 
 class Member(Value):
@@ -208,6 +221,7 @@ class Call(Value):
     paid_cents: int = 0
     withdrawn_cents: int = 0
     overdue: bool = False
+    applied_cents: int = 0
 
     @property
     def is_finished(self) -> bool:
@@ -218,12 +232,17 @@ class Call(Value):
         return self.amount_cents - self.paid_cents if self.state is CallState.CALLED else 0
 
     @property
+    def left_cents(self) -> int:
+        """The money that is still on it."""
+        return self.paid_cents - self.withdrawn_cents - self.applied_cents
+
+    @property
     def barred_cents(self) -> int:
-        return self.paid_cents if self.state in BARRED_STATES else 0
+        return self.left_cents if self.state in BARRED_STATES else 0
 
     @property
     def withdrawable_cents(self) -> int:
-        return self.paid_cents - self.withdrawn_cents if self.state in RELEASED_STATES else 0
+        return self.left_cents if self.state in RELEASED_STATES else 0
 
 
 class Collection(Value):
@@ -355,6 +374,31 @@ class Payout(Value):
     payee: Payee | None = None
     sender: str = ""
     send_time: datetime | None = None
+
+
+class Share(Value):
+    member_id: str
+    amount_cents: int
+
+
+class Waterfall(Value):
+    loss_cents: int = 0
+    own_cents: int = 0
+    house_cents: int = 0
+    survivors_cents: int = 0
+    uncovered_cents: int = 0
+
+
+class Default(Value):
+    default_id: str
+    member_id: str
+    declare_time: datetime
+    entry_position: int
+    weights: tuple[Share, ...]
+    house_tranche_cents: int
+    loss_cap_bps: int
+    waterfall: Waterfall = Waterfall()
+    closed: bool = False
 
 
 class Movement(Value):

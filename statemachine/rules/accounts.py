@@ -48,7 +48,11 @@ def book_contribution(
 
 
 def withdraw_surplus(state: State, command: WithdrawSurplus, proposer: str = "") -> Events:
-    member, account, cents = state.member(command.member_id), command.account, command.amount_cents
+    member, account, cents = (
+        state.unfrozen_member(command.member_id),
+        command.account,
+        command.amount_cents,
+    )
     require_surplus(state, member.member_id, account, cents)
     require_no_hold(state, member.member_id)
     if account is Account.CLEARING_FUND:

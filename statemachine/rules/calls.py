@@ -39,7 +39,9 @@ def paid(call: Call, cents: int) -> Call:
 
 
 def withdrawn(call: Call, cents: int) -> Call:
-    trigger = "withdraw_all" if cents == call.withdrawable_cents else "withdraw_part"
+    """Barred money comes this way only in a default, when its deposit is reversed."""
+    verb = "recover" if call.barred_cents else "withdraw"
+    trigger = f"{verb}_all" if cents == call.left_cents else f"{verb}_part"
     return after(call, trigger, withdrawn_cents=call.withdrawn_cents + cents)
 
 
@@ -127,14 +129,15 @@ def lock_if_paid(call: Call) -> e.Events:
 
 def release_locked_calls(state: State) -> e.Events:
     """The only way out of the Rule 608 bar. Only the monthly collection calls it."""
-    for call in [c for c in state.barred_calls() if c.state is CallState.WITHDRAWAL_LOCKED]:
+    locked = [x for x in state.barred_calls() if x.state is CallState.WITHDRAWAL_LOCKED]
+    for call in (x for x in locked if not state.is_in_default(x.member_id)):
         yield e.CallReleased(after(call, "release"))
         kind = NoticeKind.MARGIN_RELEASED
-        yield notify(state, call.member_id, kind, call.call_id, call.paid_cents)
+        yield notify(state, call.member_id, kind, call.call_id, call.left_cents)
 
 
 def withdraw_margin(state: State, command: WithdrawMargin, proposer: str = "") -> e.Events:
-    member = state.member(command.member_id)
+    member = state.unfrozen_member(command.member_id)
     require_released(state, member.member_id, command.amount_cents)
     require_no_hold(state, member.member_id)
     checks.require_not_overdue(state, member.member_id)

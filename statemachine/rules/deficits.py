@@ -10,7 +10,7 @@ from statemachine.model.values import Account, NoticeKind
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 
-_MOVES_FLOORS = (e.CollectionEvent, e.FundOpened, e.PolicyChanged)
+_MOVES_FLOORS = (*e.REQUIREMENTS_CHANGED, e.FundOpened, e.PolicyChanged)
 
 
 def record_deficits(

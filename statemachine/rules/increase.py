@@ -68,15 +68,7 @@ def _increase_fund(
     state: State, cents: int, raised_collection_id: str = "", awaiting_review: bool = False
 ) -> Events:
     fund = replace(state.fund, size_cents=state.fund.size_cents + cents)
-    weights = {}
-    for member in state.active_members():
-        allocation = state.allocations.get(member.member_id)
-        weights[member.member_id] = allocation.share_cents if allocation else 0
-    shares = split(cents, weights)
-    targets = tuple(
-        Target(key, state.period_requirement_cents(key) + share, share, weight_cents=weights[key])
-        for key, share in shares.items()
-    )
+    targets = shared_out(state, cents)
     due_time = state.deadline_in(state.policy.increase_due_days)
     collection = replace(
         new_collection(state, CollectionKind.INCREASE, cents, due_time),
@@ -86,6 +78,19 @@ def _increase_fund(
     yield FundIncreased(collection, targets, fund)
     yield from _tell_everyone(state, NoticeKind.FUND_INCREASED, collection, due_time)
     yield from collect(state)
+
+
+def shared_out(state: State, cents: int) -> tuple[Target, ...]:
+    """Each active member's requirement for the period, with its share of this much added."""
+    weights = {}
+    for member in state.active_members():
+        allocation = state.allocations.get(member.member_id)
+        weights[member.member_id] = allocation.share_cents if allocation else 0
+    shares = split(cents, weights)
+    return tuple(
+        Target(key, state.period_requirement_cents(key) + share, share, weight_cents=weights[key])
+        for key, share in shares.items()
+    )
 
 
 def _tell_everyone(
@@ -116,6 +121,7 @@ def raise_increase(state: State, override: RaiseIncrease) -> Events:
 
 def void_increase(state: State, override: VoidIncrease) -> Events:
     increase = _standing_increase(state, override.collection_id)
+    require_no_default_since(state, increase)
     yield IncreaseVoided(
         replace(after(increase, "void"), awaiting_review=False),
         tuple(state.targets[increase.collection_id].values()),
@@ -123,6 +129,17 @@ def void_increase(state: State, override: VoidIncrease) -> Events:
     )
     yield from _tell_everyone(state, NoticeKind.INCREASE_VOIDED, increase)
     yield from collect(state)
+
+
+def require_no_default_since(state: State, increase: Collection) -> None:
+    """A default has shared out its member's part of the increase, so that cannot be undone."""
+    for default in state.defaults.values():
+        if default.entry_position > increase.entry_position:
+            message = (
+                f"{default.member_id} has been declared in default since {increase.collection_id}, "
+                "and its share has passed to others. The next sizing puts the fund right."
+            )
+            raise RefusedError(Reason.DEFAULT_SINCE, message, default_id=default.default_id)
 
 
 def _standing_increase(state: State, collection_id: str) -> Collection:

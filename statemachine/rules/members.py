@@ -38,6 +38,7 @@ def activate_member(state: State, override: ActivateMember) -> Events:
 
 def _require_approval_to_activate(state: State, member_id: str, approved: bool) -> None:
     """Paying out an inactive member takes two principals, so one alone must not get round it."""
+    state.unfrozen_member(member_id)
     is_guarded = edition_of(state.policy).guards_activation and not state.members[member_id].active
     needed = is_guarded and state.held_cents(member_id) > 0
     require_approval_if(needed, approved, f"{member_id} is inactive, and holds money.")

@@ -21,6 +21,7 @@ from statemachine.model.values import (
 )
 from statemachine.rules import calls
 from statemachine.rules.collections import collect, lapse, new_collection
+from statemachine.rules.increase import require_no_default_since
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.rules.sizing import allocate
 from statemachine.state import State
@@ -72,7 +73,7 @@ def restate_fund(state: State, override: RestateFund) -> e.Events:
         requirements[member_id] = replace(line, target_cents=line.target_cents + cents)
 
     for replaced in state.open_collections():
-        if replaced.kind is CollectionKind.RESTATEMENT:
+        if replaced.kind in (CollectionKind.RESTATEMENT, CollectionKind.REPLENISHMENT):
             yield lapse(replaced)
     size_cents, base_cents = sizing.size_cents + increased_cents, sizing.base_amount_cents
     due_time = state.deadline_in(state.policy.increase_due_days)
@@ -117,6 +118,7 @@ def _standing_increases(state: State) -> tuple[int, Counter[str]]:
     for key, item in state.collections.items():
         is_increase = item.kind is CollectionKind.INCREASE and item.period == state.period
         if is_increase and item.state is not CollectionState.VOIDED:
+            require_no_default_since(state, item)
             total_cents += item.amount_cents
             shares.update(
                 {line.member_id: line.share_cents for line in state.targets[key].values()}

@@ -16,6 +16,7 @@ from statemachine.rules import (
     accounts,
     administration,
     calls,
+    defaults,
     holds,
     increase,
     members,
@@ -24,6 +25,7 @@ from statemachine.rules import (
     payouts,
     reversals,
     sizing,
+    transfers,
 )
 from statemachine.rules.bank import bank_accounts, suspense
 from statemachine.rules.checks import require_edition
@@ -122,6 +124,14 @@ def _carry_out(state: State, override: c.Override, proposed: Proposed) -> Events
             return calls.withdraw_margin(state, override, proposed.principal)
         case c.WithdrawSurplus():
             return accounts.withdraw_surplus(state, override, proposed.principal)
+        case c.DeclareDefault():
+            return defaults.declare_default(state, override)
+        case c.SetLoss():
+            return defaults.set_loss(state, override)
+        case c.CloseDefault():
+            return defaults.close_default(state, override)
+        case c.MoveBalance():
+            return transfers.move_balance(state, override)
         case c.SetPayee():
             return payouts.set_payee(state, override)
         case c.AllocateLine():

@@ -26,7 +26,8 @@ def reverse_payment(state: State, override: ReversePayment) -> e.Events:
         raise RefusedError(Reason.UNKNOWN_PAYMENT, message, payment_position=position)
     reopened = reopen_lines(state, payment)
     if call := state.calls.get(payment.call_id):
-        yield from (_recover if call.withdrawn_cents else _reopen)(state, call, payment)
+        is_drawn_on = call.left_cents < call.paid_cents or state.is_in_default(call.member_id)
+        yield from (_recover if is_drawn_on else _reopen)(state, call, payment)
     else:
         yield from _reverse_contribution(state, payment)
     yield from reopened
@@ -49,7 +50,8 @@ def _reopen(state: State, call: Call, payment: Booking) -> e.Events:
 
 
 def _recover(state: State, call: Call, payment: Booking) -> e.Events:
-    """A call that reopened would be paid, released and withdrawn a second time."""
+    """A call that reopened would be paid, released and withdrawn a second time, and a member
+    in default is called for nothing."""
     if not edition_of(state.policy).recovers_withdrawn_deposits:
         message = (
             f"{dollars(call.withdrawn_cents)} of {call.call_id} has been withdrawn, and in edition "
@@ -58,7 +60,7 @@ def _recover(state: State, call: Call, payment: Booking) -> e.Events:
         )
         raise RefusedError(Reason.ALREADY_WITHDRAWN, message, withdrawn_cents=call.withdrawn_cents)
     member_id, reference = call.member_id, payment.reference
-    if left := min(payment.amount_cents, call.withdrawable_cents):
+    if left := min(payment.amount_cents, call.left_cents):
         yield e.DepositRecovered(calls.withdrawn(call, left), left, reference, *payment.key)
     if rest := payment.amount_cents - left:
         account, balance = Account.CLEARING_FUND, state.balance_cents(member_id) - rest

@@ -1,7 +1,7 @@
 """The monthly sizing, and each member's share."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 from math import prod
 
 from msgspec.structs import replace
@@ -56,15 +56,26 @@ def size_fund(state: State, command: SizeFund, approved: bool = False) -> Events
     require_approval_if(bool(danger), approved, f"{danger}, which could free barred money.")
     if replaced:
         yield lapse(replaced)
+    yield from _open_monthly(state, sizing, due_time)
+    yield from collect(state)
+
+
+def share_again(state: State, old: Collection) -> Events:
+    """After a default: the same fund, among the members that are left, with a fresh due time."""
+    sizing = allocate(state, old.month, old.base_amount_cents, (), old.amount_cents)
+    yield lapse(old)
+    yield from _open_monthly(state, sizing, state.deadline_in(state.policy.collection_due_days))
+
+
+def _open_monthly(state: State, sizing: Sizing, due_time: datetime) -> Events:
     collection = new_collection(state, CollectionKind.MONTHLY, sizing.size_cents, due_time)
-    collection = replace(collection, month=month, base_amount_cents=sizing.base_amount_cents)
+    collection = replace(collection, month=sizing.month, base_amount_cents=sizing.base_amount_cents)
     yield FundSized(collection, sizing)
 
     kind, subject = NoticeKind.FUND_SIZED, collection.collection_id
     yield notify(state, COMMITTEE, kind, subject, sizing.size_cents, due_time)
     for target in sizing.targets:
         yield notify(state, target.member_id, kind, subject, target.target_cents, due_time)
-    yield from collect(state)
 
 
 def _how_it_could_free_barred_money(state: State, old: Collection, new: Sizing) -> str:
@@ -126,11 +137,20 @@ def _incomplete(missing: list[date]) -> RefusedError:
     return RefusedError(Reason.STRESS_HISTORY_INCOMPLETE, message, missing_count=len(missing))
 
 
-def allocate(state: State, month: str, base_cents: int, days: tuple[StressDay, ...]) -> Sizing:
+def allocate(
+    state: State, month: str, base_cents: int, days: tuple[StressDay, ...], size_cents: int = 0
+) -> Sizing:
+    """A `size_cents` that was fixed earlier stands, whatever the policy has become since."""
     policy, members = state.policy, state.active_members()
     if not members:
         message = "The fund has no active member to share it. Add or activate members first."
         raise RefusedError(Reason.NO_ACTIVE_MEMBERS, message)
+    if size_cents:
+        each_cents = min(policy.fixed_contribution_cents, size_cents // len(members))
+        margin_cents = size_cents - base_cents
+        policy = replace(
+            policy, prudential_margin_cents=margin_cents, fixed_contribution_cents=each_cents
+        )
     size_cents = base_cents + policy.prudential_margin_cents
     fixed_cents = policy.fixed_contribution_cents * len(members)
     if fixed_cents > size_cents:

@@ -3,6 +3,7 @@
 from statemachine.model.values import MEMBER_ACCOUNTS, Account
 from statemachine.state.bank import BankState
 from statemachine.state.calls import CallsState
+from statemachine.state.defaults import DefaultsState
 from statemachine.state.family_issued import FamilyIssuedState
 from statemachine.state.fund import FundState
 from statemachine.state.governance import GovernanceState
@@ -18,6 +19,7 @@ class State(
     MonitoringState,
     GovernanceState,
     PayoutsState,
+    DefaultsState,
 ):
     """Only `evolve` changes it."""
 

@@ -63,7 +63,8 @@ class BankState(PaymentState):
         self.missing_lines = Table[str, BankLine](journal)  # those of them that are still breaks
         self.unconfirmed = Table[PaymentKey, Booking](journal)
         self.unconfirmed_counts = Table[str, int](journal)  # of each member's payments
-        self.house_money = Table[int, HouseMoney](journal)  # by entry
+        self.house_money = Table[tuple[int, str], HouseMoney](journal)  # by entry and purpose
+        self.written_off = Table[tuple[str, Direction], int](journal)  # by purpose, and not undone
 
     @property
     def has_final_statement(self) -> bool:

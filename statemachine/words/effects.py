@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from statemachine.basics.calendar import chicago_time
 from statemachine.basics.money import dollars, percent
-from statemachine.books.accounts import HOUSE, Book, change_in
+from statemachine.books.accounts import Book, change_in, house
 from statemachine.evolve import lines_of
 from statemachine.model import events as e
 from statemachine.model.bank_values import BankLine, Basis, Booking, Direction
@@ -102,7 +102,7 @@ def describe_effects(state: State, events: Sequence[e.Event]) -> tuple[str, ...]
 
 def describe_events(events: Sequence[e.Event]) -> Iterator[str]:
     """From the events alone, so that it reads the same years later."""
-    released = [event.call.paid_cents for event in events if isinstance(event, e.CallReleased)]
+    released = [event.call.left_cents for event in events if isinstance(event, e.CallReleased)]
     if released:  # first, since it is what an approver must not miss
         yield f"{dollars(sum(released))} of barred margin is released, as the period ends."
     for event in events:
@@ -111,7 +111,14 @@ def describe_events(events: Sequence[e.Event]) -> Iterator[str]:
 
 
 def sentence_of(event: e.Event) -> str:
-    for describe in (_of_a_call, _of_an_account, _of_the_fund, _of_the_bank, _of_a_payout):
+    for describe in (
+        _of_a_call,
+        _of_an_account,
+        _of_the_fund,
+        _of_the_bank,
+        _of_a_payout,
+        _of_a_default,
+    ):
         if sentence := describe(event):
             return sentence
     raise NotImplementedError(f"{type(event).__name__} has no words, and is not in _UNSPOKEN")
@@ -227,10 +234,11 @@ def _of_the_bank(event: e.Event) -> str:
         case e.BreakFound(booking):
             return f"Break: the bank does not bear out {_booking(booking)}."
         case e.WrittenOff(line):
-            cents = change_in(HOUSE, lines_of(event, {}))
+            cents = change_in(house(event.purpose), lines_of(event, {}))
             source = describe_line(line) if line else "the unexplained difference"
             way = "rises" if cents > 0 else "falls"
-            return f"House money {way} by {dollars(abs(cents))}, against {source}."
+            use = event.purpose and f" for {event.purpose}"
+            return f"House money{use} {way} by {dollars(abs(cents))}, against {source}."
         case e.StatementRecorded(account):
             balance = dollars(account.closing_cents)
             return f"Account {account.account_id} closed at {balance} on {account.statement_date}."
@@ -249,6 +257,35 @@ def _of_a_payout(event: e.Event) -> str:
             to = f", to {describe_payee(payout.payee)}" if payout.payee else ""
             amount = dollars(payout.amount_cents)
             return f"{payout.payout_id}, of {amount} for {payout.member_id}{to}, is {step}."
+    return ""
+
+
+def _of_a_default(event: e.Event) -> str:
+    match event:
+        case e.DefaultDeclared(default, cents):
+            return (
+                f"{default.member_id} is in default ({default.default_id}), and its money is "
+                f"frozen. Its requirement of {dollars(cents)} is shared among the survivors."
+            )
+        case e.ReplenishmentOpened(collection):
+            amount = dollars(collection.amount_cents)
+            return f"The fund is to be replenished by {amount} {_due(collection)}."
+        case e.LossStated(default):
+            layers = default.waterfall
+            return (
+                f"The loss of {default.member_id} is {dollars(layers.loss_cents)}: "
+                f"{dollars(layers.own_cents)} from its own money, {dollars(layers.house_cents)} "
+                f"from the house, {dollars(layers.survivors_cents)} from the survivors, and "
+                f"{dollars(layers.uncovered_cents)} uncovered."
+            )
+        case e.MarginApplied(call, cents):
+            way = "goes to the loss" if cents > 0 else "comes back from the loss"
+            return f"{dollars(abs(cents))} of {call.call_id} {way}."
+        case e.DefaultClosed(default):
+            return f"{default.default_id} is closed. {default.member_id} stays inactive."
+        case e.BalanceMoved(member_id, to_member_id, cents, call):
+            source = call.call_id if call else f"the fund balance of {member_id}"
+            return f"{dollars(cents)} moves from {source} to the fund balance of {to_member_id}."
     return ""
 
 

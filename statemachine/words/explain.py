@@ -42,6 +42,10 @@ _BREAKS = (
     "A payment that neither its day's final statement nor the next shows is a break, and so is an "
     "intraday line that the final statement lacks."
 )
+_WATERFALL = (
+    "A loss is met from the member's own margin and fund balance, then the house's tranche, then "
+    "the survivors' fund balances by weight, up to the cap. The house bears the rest."
+)
 _HOLD = "One principal can put a member on hold, and an override lifts the hold."
 _RULE_OF_CORRECTION: dict[type[e.Event], str] = {
     e.DepositReversed: "A deposit that is reversed comes off its call, which is open again.",
@@ -69,6 +73,15 @@ _RULE_OF_CORRECTION: dict[type[e.Event], str] = {
         "sends it, and the bank's debit shows that it was paid."
     ),
     e.PayeeSet: "Only an override sets where a member is paid.",
+    e.DefaultDeclared: (
+        "A member in default is inactive, and its money is frozen. Its requirement is shared among "
+        "the other active members, as an increase is."
+    ),
+    e.LossStated: _WATERFALL,
+    e.MarginApplied: _WATERFALL,
+    e.FundApplied: _WATERFALL,
+    e.DefaultClosed: "A default can be closed once nobody else bears any of its loss.",
+    e.BalanceMoved: "An override can move a member's free money into another's fund balance.",
     e.HoldPlaced: _HOLD,
     e.HoldLifted: _HOLD,
     e.ClosureRemoved: "A closure that was recorded in error can be removed by an override.",
@@ -112,7 +125,7 @@ def explain_call(
 def explain_collection(events: Sequence[e.Event], collection_id: str) -> list[Explanation]:
     def opens(event: e.Event) -> bool:
         return (
-            isinstance(event, e.FundSized | e.FundIncreased | e.FundRestated)
+            isinstance(event, e.CollectionOpened)
             and event.collection.collection_id == collection_id
         )
 

@@ -62,6 +62,11 @@ WORDING = {
     NoticeKind.PAYOUT_CANCELLED: "{subject} is cancelled, and its {amount} is put back.",
     NoticeKind.PAYOUT_RETURNED: "{subject} is returned, and its {amount} is put back.",
     NoticeKind.PAYOUT_OVERDUE: "{subject}, for {amount}, was due at {due}, and is not yet sent.",
+    NoticeKind.DEFAULT_DECLARED: "{subject} is declared in default, and its money is frozen.",
+    NoticeKind.LOSS_STATED: "The loss from the default of {subject} is stated as {amount}.",
+    NoticeKind.DEFAULT_CLOSED: "The default of {subject} is closed. It stays inactive.",
+    NoticeKind.REPLENISHMENT_OPENED: "{subject} replenishes the fund by {amount}, due at {due}.",
+    NoticeKind.BALANCE_MOVED: "{amount} is moved from {subject}, into its clearing fund balance.",
     NoticeKind.REPORT_MISSING: "The stress report for {subject} is missing.",
     NoticeKind.CLOCK_RECOVERED: (
         "A wrong clock had taken the ledger ahead to {subject}, and it has been brought back. "
@@ -78,6 +83,8 @@ _WORDING_FOR_MEMBERS = WORDING | {
     ),
     NoticeKind.FUND_SIZED: "{subject} sets your clearing fund target at {amount}, due at {due}.",
     NoticeKind.INCREASE_LAPSED: "{subject} lapsed uncollected as the period ended.",
+    NoticeKind.LOSS_STATED: "You now bear {amount} in all of the loss from {subject}'s default.",
+    NoticeKind.REPLENISHMENT_OPENED: "{subject} refills the fund. You owe {amount}, due at {due}.",
     NoticeKind.INCREASE_VOIDED: "{subject} is void. Your requirement falls by {amount}.",
     NoticeKind.FUND_RESTATED: "{subject} restates your requirement as {amount}, due at {due}.",
 }
@@ -92,6 +99,7 @@ _OF_AN_ACCOUNT = {
     NoticeKind.FUND_SIZED: Account.CLEARING_FUND,
     NoticeKind.FUND_RESTATED: Account.CLEARING_FUND,
     NoticeKind.COLLECTION_OVERDUE: Account.CLEARING_FUND,
+    NoticeKind.REPLENISHMENT_OPENED: Account.CLEARING_FUND,
     NoticeKind.DEFICIT: Account.CLEARING_FUND,
     NoticeKind.FAMILY_ISSUED_SHORTFALL: Account.FAMILY_ISSUED,
     NoticeKind.FAMILY_ISSUED_OVERDUE: Account.FAMILY_ISSUED,

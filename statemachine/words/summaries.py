@@ -57,12 +57,12 @@ def summarize(state: State, override: c.Override) -> str:
         case c.WithdrawSurplus(member_id, cents, account=account):
             source = account_name(account)
             return f"Pay {dollars(cents)} from {source} to the inactive member {member_id}."
-        case c.WriteOff(line_id, cents):
-            return f"Write off {dollars(cents) if cents else 'all'} of {_line(state, line_id)}."
-        case c.ReverseWriteOff(direction, cents):
-            return (
-                f"Move a {direction.name.lower()} of {dollars(cents)} from house money to suspense."
-            )
+        case c.WriteOff(line_id, cents, purpose):
+            part, use = dollars(cents) if cents else "all", purpose and f", as {purpose}"
+            return f"Write off {part} of {_line(state, line_id)}{use}."
+        case c.ReverseWriteOff(direction, cents, purpose):
+            source = f"house money for {purpose}" if purpose else "house money"
+            return f"Move a {direction.name.lower()} of {dollars(cents)} from {source} to suspense."
         case c.RestateBankBalance(account_id, day, cents):
             return f"Take bank account {account_id} to have closed at {dollars(cents)} on {day}."
         case c.LiftHold(member_id):
@@ -96,6 +96,15 @@ def summarize(state: State, override: c.Override) -> str:
         case c.RotateToken(name, _, expire_time):
             until = f", until {chicago_time(expire_time)}" if expire_time else ""
             return f"Replace the token of {name}{until}. Whoever has the new one can act as {name}."
+        case c.DeclareDefault(member_id):
+            return f"Declare {member_id} in default."
+        case c.SetLoss(member_id, cents):
+            return f"State the whole loss from the default of {member_id} as {dollars(cents)}."
+        case c.CloseDefault(member_id):
+            return f"Close the default of {member_id}, which ends the freeze on its money."
+        case c.MoveBalance(member_id, to_member_id, account, cents):
+            source = f"{account_name(account)} of {member_id}"
+            return f"Move {dollars(cents)} from {source} to the fund balance of {to_member_id}."
         case _:
             assert_never(override)
 

@@ -15,6 +15,7 @@ def test_each_value_and_its_message_have_the_same_fields():
         "CollectionEvent",
         "AccountEvent",
         "LineEvent",
+        "DefaultEvent",
         "PayoutEvent",
         "Value",
         "IntEnum",

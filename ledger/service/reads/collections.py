@@ -31,7 +31,7 @@ def get_collection(view: LogView, request: pb.GetCollectionRequest) -> pb.GetCol
 def _first_targets(view: LogView, collection: pb.Collection) -> list[Target]:
     for event in map(decode_event, read_entry(view.reader, collection.entry_position)[0].events):
         if (
-            isinstance(event, e.FundSized | e.FundIncreased | e.FundRestated)
+            isinstance(event, e.CollectionOpened)
             and event.collection.collection_id == collection.collection_id
         ):
             return list(targets_of(event))

@@ -35,6 +35,7 @@ class ReconcilingItem(Value):
     member_id: str = ""
     call_id: str = ""
     reference: str = ""
+    purpose: str = ""
 
     @property
     def order(self) -> tuple[int, ...]:
@@ -88,9 +89,11 @@ def reconciling_items(state: State) -> Iterator[ReconcilingItem]:
             yield _of_a_line(ReconcilingKind.INTRADAY_DEBIT, line, is_break)
     for line in state.missing_lines.values():
         yield _of_a_line(ReconcilingKind.MISSING_LINE, line, is_break=True)
-    for position, money in state.house_money.items():
+    for (position, purpose), money in state.house_money.items():
         kind = ReconcilingKind.HOUSE
-        yield ReconcilingItem(kind, money.amount_cents, money.date, position, False, money.line_id)
+        yield ReconcilingItem(
+            kind, money.amount_cents, money.date, position, False, money.line_id, purpose=purpose
+        )
 
 
 def stale_account_ids(state: State, today: date) -> list[str]:

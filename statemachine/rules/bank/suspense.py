@@ -93,19 +93,20 @@ def pair_line(state: State, command: PairLine, approved: bool = False) -> e.Even
 
 
 def write_off(state: State, override: WriteOff) -> e.Events:
+    purpose = _purpose(state, override.purpose)
     if override.line_id in state.missing_lines:  # it never was money
         yield e.MissingLineCleared(override.line_id)
     elif override.line_id:
         line = _final(_in_suspense(state, override.line_id))
         cents = override.amount_cents or line.suspense_cents
-        yield e.WrittenOff(_less(line, cents), line.stated.direction.signed(cents))
+        yield e.WrittenOff(_less(line, cents), line.stated.direction.signed(cents), purpose)
     else:
         unexplained = reconcile(state).unexplained_cents if state.has_final_statement else 0
         cents = override.amount_cents or abs(unexplained)
         if not 0 < cents <= abs(unexplained):
             message = f"The final statements leave {dollars(unexplained)} unexplained, and no more."
             raise RefusedError(Reason.NOTHING_UNEXPLAINED, message, unexplained_cents=unexplained)
-        yield e.WrittenOff(None, cents if unexplained > 0 else -cents)
+        yield e.WrittenOff(None, cents if unexplained > 0 else -cents, purpose)
 
 
 def write_off_line(state: State, command: WriteOffLine) -> e.Events:
@@ -122,16 +123,26 @@ def write_off_line(state: State, command: WriteOffLine) -> e.Events:
         f"Treasury alone can write off only a whole line of at most {dollars(small_cents)}.",
     )
     _require_not_taken_back(state, line)
-    yield from write_off(state, WriteOff(line.line_id))
+    yield from write_off(state, WriteOff(line.line_id, 0, command.purpose))
 
 
 def reverse_write_off(state: State, override: ReverseWriteOff) -> e.Events:
     direction, cents = override.direction, override.amount_cents
+    purpose = _purpose(state, override.purpose)
     if not state.has_final_statement:
         raise RefusedError(Reason.LINE_NOT_FINAL, "The ledger has had no final statement yet.")
+    written_cents = state.written_off.get((purpose, direction), 0)
+    if cents > written_cents and edition_of(state.policy).has_purposes:
+        message = (
+            f"Of {direction.name.lower()}s, {dollars(max(0, written_cents))} stands written off "
+            f"for {purpose or 'other'}, and no more can come back."
+        )
+        raise RefusedError(
+            Reason.INSUFFICIENT_BALANCE, message, amount_cents=cents, balance_cents=written_cents
+        )
     line = line_without_a_statement(state, 1, direction, cents, frozen_words.FROM_HOUSE_MONEY)
     line = suspend(line, cents, Basis.OVERRIDE).line
-    yield e.WrittenOff(line, -direction.signed(cents))
+    yield e.WrittenOff(line, -direction.signed(cents), purpose)
     yield from tell_of_debit(state, line)
 
 
@@ -196,6 +207,14 @@ def _require_two_for_a_large(state: State, approved: bool, *lines: BankLine) -> 
     is_large = any(line.stated.amount_cents > small_cents for line in lines)
     why = f"Under dual control it takes two to clear a line above {dollars(small_cents)}."
     require_approval_if(state.policy.dual_control and is_large, approved, why)
+
+
+def _purpose(state: State, purpose: str) -> str:
+    if purpose:
+        require_edition(edition_of(state.policy).has_purposes, state, "purposes for house money")
+    if purpose.startswith("DEFAULT") and purpose not in state.defaults:
+        raise invalid("purpose", f"names {purpose}, and there is no such default")
+    return purpose
 
 
 def _final(line: BankLine) -> BankLine:
