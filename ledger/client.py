@@ -306,6 +306,7 @@ class Client:
     cancel_payout = _unary(pb.CancelPayoutRequest, pb.CancelPayoutResponse)
     get_payout = _unary(pb.GetPayoutRequest, pb.GetPayoutResponse)
     list_payouts = _paged(pb.ListPayoutsRequest, pb.Payout)
+    close_month = _unary(pb.CloseMonthRequest, pb.CloseMonthResponse)
     place_hold = _unary(pb.PlaceHoldRequest, pb.PlaceHoldResponse)
 
     put_members = _unary(pb.PutMembersRequest, pb.PutMembersResponse)

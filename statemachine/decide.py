@@ -27,6 +27,7 @@ from statemachine.rules import (
     increase,
     members,
     monitoring,
+    months,
     opening,
     overrides,
     payouts,
@@ -63,6 +64,7 @@ RULES = dict(
         _rule(c.ApprovePayout, payouts.approve),
         _rule(c.SendPayouts, payouts.send),
         _rule(c.CancelPayout, reversals.cancel_payout),
+        _rule(c.CloseMonth, months.close_month),
         _rule(c.PlaceHold, holds.place_hold),
         _rule(c.SubmitPositions, family_issued.submit_positions),
         _rule(c.AddBankAccount, bank_accounts.add_account),
@@ -131,7 +133,7 @@ def decide(
         if state.unpaid_payout_ids:
             take(payouts.mark_paid(state, events))
         take(_consequences(state))
-        end_entry(state, events)
+        end_entry(state, events, postings)
         take(deficits.record_deficits(state, events, postings))
         take(deficits.record_overdrafts(state, events, postings))
     except RefusedError as error:
@@ -148,9 +150,7 @@ def refuse(state: State, command: c.Command, refusal: Refusal) -> Decision:
 def fold(state: State, principal: str, time: datetime, events: Sequence[Event]) -> None:
     """Move the state past a stored entry, deciding nothing."""
     begin_entry(state, principal, time)
-    for event in events:
-        evolve(state, event)
-    end_entry(state, events)
+    end_entry(state, events, [posting for event in events for posting in evolve(state, event)])
     state.keep()
 
 

@@ -28,7 +28,7 @@ _SAMPLES = {str: "A-1", int: 1, bool: False, bytes: b"", date: date(2014, 11, 4)
 _SAMPLES[datetime] = datetime(2014, 11, 4, tzinfo=UTC)
 # These state an amount that another event posts, or one that stays within a book.
 _POST_NOTHING = {e.LinesPaired, e.IncreaseTested, e.MarginCallEventDeclared, e.StatementRecorded}
-_POST_NOTHING |= {e.LossStated}
+_POST_NOTHING |= {e.LossStated, e.InterestShared}
 # Their own commands say what they are.
 _ORDINARY = {e.DepositRecorded, e.ContributionRecorded, e.MarginWithdrawn, e.SurplusWithdrawn}
 _ORDINARY |= {e.CallReleased, e.FundOpened}

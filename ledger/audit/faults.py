@@ -42,9 +42,7 @@ def follow_stored(state: State, entry: pb.Entry) -> Decision:
         return refuse(state, _refused_command(entry, refusal), refusal)
     events = [decode_event(event) for event in entry.events]
     movements = list[Movement]()
-    for event in events:
-        evolve(state, event, movements)
-    end_entry(state, events)
+    end_entry(state, events, [x for event in events for x in evolve(state, event, movements)])
     return Decision(events, None, movements)
 
 

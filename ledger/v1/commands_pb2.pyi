@@ -2101,6 +2101,110 @@ class MoveBalance(_message.Message):
 Global___MoveBalance: _TypeAlias = MoveBalance  # noqa: Y015
 
 @_typing.final
+class CloseMonthRequest(_message.Message):
+    """Close a month for good: nothing is dated in it, or in an earlier one, again."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    MONTH_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    validate_only: _builtins.bool
+    month: _builtins.str
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str | None = ...,
+        validate_only: _builtins.bool | None = ...,
+        month: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["month", b"month", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CloseMonthRequest: _TypeAlias = CloseMonthRequest  # noqa: Y015
+
+@_typing.final
+class CloseMonthResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    entry_position: _builtins.int
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        entry_position: _builtins.int | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position", "entry_position", b"entry_position", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__entry_position: _TypeAlias = _typing.Literal["entry_position"]  # noqa: Y015
+    _WhichOneofArgType__entry_position: _TypeAlias = _typing.Literal["_entry_position", b"_entry_position"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__entry_position) -> _WhichOneofReturnType__entry_position | None: ...
+
+Global___CloseMonthResponse: _TypeAlias = CloseMonthResponse  # noqa: Y015
+
+@_typing.final
+class ShareInterest(_message.Message):
+    """Pay a closed month's interest into members' fund balances. Only the differences are posted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MONTH_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    month: _builtins.str
+    amount_cents: _builtins.int
+    """The month's whole interest. It may be 0."""
+    def __init__(
+        self,
+        *,
+        month: _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "month", b"month"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShareInterest: _TypeAlias = ShareInterest  # noqa: Y015
+
+@_typing.final
+class ChargeFee(_message.Message):
+    """Move an amount from a member's fund surplus to the house, or give back what it was charged."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    REFUND_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    amount_cents: _builtins.int
+    refund: _builtins.bool
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        refund: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "member_id", b"member_id", "refund", b"refund"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChargeFee: _TypeAlias = ChargeFee  # noqa: Y015
+
+@_typing.final
 class ChangePolicy(_message.Message):
     """Set some of the policy's figures."""
 
@@ -2166,6 +2270,8 @@ class Override(_message.Message):
     SET_LOSS_FIELD_NUMBER: _builtins.int
     CLOSE_DEFAULT_FIELD_NUMBER: _builtins.int
     MOVE_BALANCE_FIELD_NUMBER: _builtins.int
+    SHARE_INTEREST_FIELD_NUMBER: _builtins.int
+    CHARGE_FEE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def raise_call(self) -> Global___RaiseCall: ...
     @_builtins.property
@@ -2234,6 +2340,10 @@ class Override(_message.Message):
     def close_default(self) -> Global___CloseDefault: ...
     @_builtins.property
     def move_balance(self) -> Global___MoveBalance: ...
+    @_builtins.property
+    def share_interest(self) -> Global___ShareInterest: ...
+    @_builtins.property
+    def charge_fee(self) -> Global___ChargeFee: ...
     def __init__(
         self,
         *,
@@ -2267,12 +2377,14 @@ class Override(_message.Message):
         set_loss: Global___SetLoss | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         close_default: Global___CloseDefault | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         move_balance: Global___MoveBalance | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        share_interest: Global___ShareInterest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        charge_fee: Global___ChargeFee | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "close_default", b"close_default", "cut_call", b"cut_call", "declare_default", b"declare_default", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "move_balance", b"move_balance", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_loss", b"set_loss", "set_payee", b"set_payee", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "charge_fee", b"charge_fee", "close_default", b"close_default", "cut_call", b"cut_call", "declare_default", b"declare_default", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "move_balance", b"move_balance", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_loss", b"set_loss", "set_payee", b"set_payee", "share_interest", b"share_interest", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "close_default", b"close_default", "cut_call", b"cut_call", "declare_default", b"declare_default", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "move_balance", b"move_balance", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_loss", b"set_loss", "set_payee", b"set_payee", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["activate_member", b"activate_member", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "cancel_call", b"cancel_call", "change_policy", b"change_policy", "charge_fee", b"charge_fee", "close_default", b"close_default", "cut_call", b"cut_call", "declare_default", b"declare_default", "increase_fund", b"increase_fund", "issue_call", b"issue_call", "kind", b"kind", "lift_hold", b"lift_hold", "move_balance", b"move_balance", "pair_line", b"pair_line", "raise_call", b"raise_call", "raise_increase", b"raise_increase", "remove_closure", b"remove_closure", "restate_bank_balance", b"restate_bank_balance", "restate_fund", b"restate_fund", "reverse_payment", b"reverse_payment", "reverse_withdrawal", b"reverse_withdrawal", "reverse_write_off", b"reverse_write_off", "rotate_token", b"rotate_token", "set_loss", b"set_loss", "set_payee", b"set_payee", "share_interest", b"share_interest", "size_fund", b"size_fund", "submit_stress_report", b"submit_stress_report", "void_increase", b"void_increase", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off", b"write_off"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["raise_call", "cancel_call", "cut_call", "raise_increase", "reverse_payment", "change_policy", "submit_stress_report", "withdraw_margin", "withdraw_surplus", "reverse_withdrawal", "void_increase", "restate_fund", "issue_call", "increase_fund", "lift_hold", "activate_member", "size_fund", "remove_closure", "write_off", "reverse_write_off", "restate_bank_balance", "set_payee", "allocate_line", "pair_line", "add_principal", "rotate_token", "declare_default", "set_loss", "close_default", "move_balance"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["raise_call", "cancel_call", "cut_call", "raise_increase", "reverse_payment", "change_policy", "submit_stress_report", "withdraw_margin", "withdraw_surplus", "reverse_withdrawal", "void_increase", "restate_fund", "issue_call", "increase_fund", "lift_hold", "activate_member", "size_fund", "remove_closure", "write_off", "reverse_write_off", "restate_bank_balance", "set_payee", "allocate_line", "pair_line", "add_principal", "rotate_token", "declare_default", "set_loss", "close_default", "move_balance", "share_interest", "charge_fee"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -3182,6 +3294,7 @@ class Command(_message.Message):
     APPROVE_PAYOUT_FIELD_NUMBER: _builtins.int
     SEND_PAYOUTS_FIELD_NUMBER: _builtins.int
     CANCEL_PAYOUT_FIELD_NUMBER: _builtins.int
+    CLOSE_MONTH_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def put_members(self) -> Global___PutMembersRequest: ...
     @_builtins.property
@@ -3256,6 +3369,8 @@ class Command(_message.Message):
     def send_payouts(self) -> Global___SendPayoutsRequest: ...
     @_builtins.property
     def cancel_payout(self) -> Global___CancelPayoutRequest: ...
+    @_builtins.property
+    def close_month(self) -> Global___CloseMonthRequest: ...
     def __init__(
         self,
         *,
@@ -3296,12 +3411,13 @@ class Command(_message.Message):
         approve_payout: Global___ApprovePayoutRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         send_payouts: Global___SendPayoutsRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         cancel_payout: Global___CancelPayoutRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        close_month: Global___CloseMonthRequest | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "recover_token", b"recover_token", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "close_month", b"close_month", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "recover_token", b"recover_token", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "recover_token", b"recover_token", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "advance_clock", b"advance_clock", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "close_month", b"close_month", "create_ledger", b"create_ledger", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "pass_deadline", b"pass_deadline", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "recover_admin", b"recover_admin", "recover_clock", b"recover_clock", "recover_token", b"recover_token", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "replace_signing_key", b"replace_signing_key", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_batch", b"submit_batch", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "advance_clock", "submit_batch", "create_ledger", "pass_deadline", "recover_admin", "replace_signing_key", "transfer_funds", "place_hold", "record_zone_rules", "recover_clock", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line", "recover_token", "approve_payout", "send_payouts", "cancel_payout"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "advance_clock", "submit_batch", "create_ledger", "pass_deadline", "recover_admin", "replace_signing_key", "transfer_funds", "place_hold", "record_zone_rules", "recover_clock", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line", "recover_token", "approve_payout", "send_payouts", "cancel_payout", "close_month"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -3342,6 +3458,7 @@ class Reply(_message.Message):
     APPROVE_PAYOUT_FIELD_NUMBER: _builtins.int
     SEND_PAYOUTS_FIELD_NUMBER: _builtins.int
     CANCEL_PAYOUT_FIELD_NUMBER: _builtins.int
+    CLOSE_MONTH_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def put_members(self) -> Global___PutMembersResponse: ...
     @_builtins.property
@@ -3400,6 +3517,8 @@ class Reply(_message.Message):
     def send_payouts(self) -> Global___SendPayoutsResponse: ...
     @_builtins.property
     def cancel_payout(self) -> Global___CancelPayoutResponse: ...
+    @_builtins.property
+    def close_month(self) -> Global___CloseMonthResponse: ...
     def __init__(
         self,
         *,
@@ -3432,12 +3551,13 @@ class Reply(_message.Message):
         approve_payout: Global___ApprovePayoutResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         send_payouts: Global___SendPayoutsResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         cancel_payout: Global___CancelPayoutResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        close_month: Global___CloseMonthResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "close_month", b"close_month", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "close_month", b"close_month", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "transfer_funds", "place_hold", "record_zone_rules", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line", "approve_payout", "send_payouts", "cancel_payout"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "transfer_funds", "place_hold", "record_zone_rules", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line", "approve_payout", "send_payouts", "cancel_payout", "close_month"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 

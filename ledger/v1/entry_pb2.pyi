@@ -304,6 +304,10 @@ class Event(_message.Message):
     FUND_APPLIED_FIELD_NUMBER: _builtins.int
     DEFAULT_CLOSED_FIELD_NUMBER: _builtins.int
     BALANCE_MOVED_FIELD_NUMBER: _builtins.int
+    MONTH_CLOSED_FIELD_NUMBER: _builtins.int
+    INTEREST_SHARED_FIELD_NUMBER: _builtins.int
+    INTEREST_PAID_FIELD_NUMBER: _builtins.int
+    FEE_CHARGED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ledger_created(self) -> Global___LedgerCreated: ...
     @_builtins.property
@@ -458,6 +462,14 @@ class Event(_message.Message):
     def default_closed(self) -> Global___DefaultClosed: ...
     @_builtins.property
     def balance_moved(self) -> Global___BalanceMoved: ...
+    @_builtins.property
+    def month_closed(self) -> Global___MonthClosed: ...
+    @_builtins.property
+    def interest_shared(self) -> Global___InterestShared: ...
+    @_builtins.property
+    def interest_paid(self) -> Global___InterestPaid: ...
+    @_builtins.property
+    def fee_charged(self) -> Global___FeeCharged: ...
     def __init__(
         self,
         *,
@@ -538,12 +550,16 @@ class Event(_message.Message):
         fund_applied: Global___FundApplied | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         default_closed: Global___DefaultClosed | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         balance_moved: Global___BalanceMoved | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        month_closed: Global___MonthClosed | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        interest_shared: Global___InterestShared | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        interest_paid: Global___InterestPaid | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        fee_charged: Global___FeeCharged | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["balance_moved", b"balance_moved", "bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "default_closed", b"default_closed", "default_declared", b"default_declared", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_applied", b"fund_applied", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "loss_stated", b"loss_stated", "margin_applied", b"margin_applied", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "replenishment_opened", b"replenishment_opened", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["balance_moved", b"balance_moved", "bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "default_closed", b"default_closed", "default_declared", b"default_declared", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fee_charged", b"fee_charged", "fund_applied", b"fund_applied", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "interest_paid", b"interest_paid", "interest_shared", b"interest_shared", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "loss_stated", b"loss_stated", "margin_applied", b"margin_applied", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "month_closed", b"month_closed", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "replenishment_opened", b"replenishment_opened", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["balance_moved", b"balance_moved", "bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "default_closed", b"default_closed", "default_declared", b"default_declared", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fund_applied", b"fund_applied", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "loss_stated", b"loss_stated", "margin_applied", b"margin_applied", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "replenishment_opened", b"replenishment_opened", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["balance_moved", b"balance_moved", "bank_account_added", b"bank_account_added", "bank_account_removed", b"bank_account_removed", "bank_started", b"bank_started", "break_found", b"break_found", "call_cancelled", b"call_cancelled", "call_cut", b"call_cut", "call_fell_overdue", b"call_fell_overdue", "call_issued", b"call_issued", "call_locked", b"call_locked", "call_released", b"call_released", "call_rescheduled", b"call_rescheduled", "clock_recovered", b"clock_recovered", "closure_added", b"closure_added", "closure_removed", b"closure_removed", "collection_collected", b"collection_collected", "collection_fell_overdue", b"collection_fell_overdue", "collection_lapsed", b"collection_lapsed", "collection_rescheduled", b"collection_rescheduled", "contribution_recorded", b"contribution_recorded", "contribution_reversed", b"contribution_reversed", "credit_taken_back", b"credit_taken_back", "default_closed", b"default_closed", "default_declared", b"default_declared", "deficit_changed", b"deficit_changed", "deposit_recorded", b"deposit_recorded", "deposit_recovered", b"deposit_recovered", "deposit_reversed", b"deposit_reversed", "family_issued_charged", b"family_issued_charged", "family_issued_fell_overdue", b"family_issued_fell_overdue", "family_issued_overdrawn", b"family_issued_overdrawn", "family_issued_rescheduled", b"family_issued_rescheduled", "fee_charged", b"fee_charged", "fund_applied", b"fund_applied", "fund_increased", b"fund_increased", "fund_opened", b"fund_opened", "fund_restated", b"fund_restated", "fund_sized", b"fund_sized", "funds_transferred", b"funds_transferred", "hold_lifted", b"hold_lifted", "hold_placed", b"hold_placed", "increase_reviewed", b"increase_reviewed", "increase_tested", b"increase_tested", "increase_voided", b"increase_voided", "interest_paid", b"interest_paid", "interest_shared", b"interest_shared", "kind", b"kind", "ledger_created", b"ledger_created", "line_matched", b"line_matched", "line_missed", b"line_missed", "line_seen_again", b"line_seen_again", "line_suspended", b"line_suspended", "lines_paired", b"lines_paired", "loss_stated", b"loss_stated", "margin_applied", b"margin_applied", "margin_call_event_declared", b"margin_call_event_declared", "margin_returned", b"margin_returned", "margin_withdrawn", b"margin_withdrawn", "members_changed", b"members_changed", "missing_line_cleared", b"missing_line_cleared", "month_closed", b"month_closed", "notice_issued", b"notice_issued", "opening_balance_restated", b"opening_balance_restated", "payee_set", b"payee_set", "payout_changed", b"payout_changed", "payout_fell_overdue", b"payout_fell_overdue", "payout_recovered", b"payout_recovered", "payout_rescheduled", b"payout_rescheduled", "period_started", b"period_started", "policy_changed", b"policy_changed", "principal_changed", b"principal_changed", "proposal_changed", b"proposal_changed", "replenishment_opened", b"replenishment_opened", "report_missed", b"report_missed", "signing_key_replaced", b"signing_key_replaced", "sizing_missed", b"sizing_missed", "statement_recorded", b"statement_recorded", "stress_report_recorded", b"stress_report_recorded", "surplus_returned", b"surplus_returned", "surplus_withdrawn", b"surplus_withdrawn", "written_off", b"written_off", "zone_rules_recorded", b"zone_rules_recorded"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["ledger_created", "signing_key_replaced", "principal_changed", "policy_changed", "closure_added", "members_changed", "fund_opened", "stress_report_recorded", "margin_call_event_declared", "call_issued", "deposit_recorded", "call_locked", "call_released", "margin_withdrawn", "call_fell_overdue", "call_cancelled", "call_cut", "deposit_reversed", "increase_tested", "fund_increased", "increase_reviewed", "fund_sized", "sizing_missed", "collection_fell_overdue", "collection_collected", "collection_lapsed", "period_started", "contribution_recorded", "contribution_reversed", "surplus_withdrawn", "family_issued_charged", "family_issued_fell_overdue", "proposal_changed", "notice_issued", "closure_removed", "report_missed", "deposit_recovered", "payout_recovered", "margin_returned", "surplus_returned", "funds_transferred", "increase_voided", "fund_restated", "opening_balance_restated", "deficit_changed", "hold_placed", "hold_lifted", "zone_rules_recorded", "clock_recovered", "call_rescheduled", "collection_rescheduled", "family_issued_rescheduled", "bank_account_added", "bank_account_removed", "bank_started", "statement_recorded", "line_matched", "line_suspended", "lines_paired", "line_missed", "missing_line_cleared", "break_found", "written_off", "line_seen_again", "credit_taken_back", "family_issued_overdrawn", "payee_set", "payout_changed", "payout_fell_overdue", "payout_rescheduled", "default_declared", "replenishment_opened", "loss_stated", "margin_applied", "fund_applied", "default_closed", "balance_moved"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["ledger_created", "signing_key_replaced", "principal_changed", "policy_changed", "closure_added", "members_changed", "fund_opened", "stress_report_recorded", "margin_call_event_declared", "call_issued", "deposit_recorded", "call_locked", "call_released", "margin_withdrawn", "call_fell_overdue", "call_cancelled", "call_cut", "deposit_reversed", "increase_tested", "fund_increased", "increase_reviewed", "fund_sized", "sizing_missed", "collection_fell_overdue", "collection_collected", "collection_lapsed", "period_started", "contribution_recorded", "contribution_reversed", "surplus_withdrawn", "family_issued_charged", "family_issued_fell_overdue", "proposal_changed", "notice_issued", "closure_removed", "report_missed", "deposit_recovered", "payout_recovered", "margin_returned", "surplus_returned", "funds_transferred", "increase_voided", "fund_restated", "opening_balance_restated", "deficit_changed", "hold_placed", "hold_lifted", "zone_rules_recorded", "clock_recovered", "call_rescheduled", "collection_rescheduled", "family_issued_rescheduled", "bank_account_added", "bank_account_removed", "bank_started", "statement_recorded", "line_matched", "line_suspended", "lines_paired", "line_missed", "missing_line_cleared", "break_found", "written_off", "line_seen_again", "credit_taken_back", "family_issued_overdrawn", "payee_set", "payout_changed", "payout_fell_overdue", "payout_rescheduled", "default_declared", "replenishment_opened", "loss_stated", "margin_applied", "fund_applied", "default_closed", "balance_moved", "month_closed", "interest_shared", "interest_paid", "fee_charged"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -2712,3 +2728,132 @@ class BalanceMoved(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___BalanceMoved: _TypeAlias = BalanceMoved  # noqa: Y015
+
+@_typing.final
+class MonthClosed(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MONTH_FIELD_NUMBER: _builtins.int
+    WEIGHTS_FIELD_NUMBER: _builtins.int
+    month: _builtins.str
+    @_builtins.property
+    def weights(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Share]:
+        """Each member's end-of-day money, summed over the month's days. Those at or below zero are left out."""
+
+    def __init__(
+        self,
+        *,
+        month: _builtins.str | None = ...,
+        weights: _abc.Iterable[_values_pb2.Share | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["month", b"month", "weights", b"weights"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MonthClosed: _TypeAlias = MonthClosed  # noqa: Y015
+
+@_typing.final
+class InterestShared(_message.Message):
+    """The events after it post the differences."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MONTH_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    WEIGHTS_SUM_FIELD_NUMBER: _builtins.int
+    month: _builtins.str
+    amount_cents: _builtins.int
+    weights_sum: _builtins.str
+    """The sum of all members' weights, in cents. It can be beyond 64 bits."""
+    def __init__(
+        self,
+        *,
+        month: _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        weights_sum: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "month", b"month", "weights_sum", b"weights_sum"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___InterestShared: _TypeAlias = InterestShared  # noqa: Y015
+
+@_typing.final
+class InterestPaid(_message.Message):
+    """With an amount below zero, some is taken back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    BALANCE_CENTS_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    MONTH_FIELD_NUMBER: _builtins.int
+    WEIGHT_CENTS_FIELD_NUMBER: _builtins.int
+    SHARE_CENTS_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    account: _values_pb2.Account.ValueType
+    amount_cents: _builtins.int
+    balance_cents: _builtins.int
+    reference: _builtins.str
+    month: _builtins.str
+    weight_cents: _builtins.int
+    """The member's weight, and its whole share of the month's interest."""
+    share_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        account: _values_pb2.Account.ValueType | _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        balance_cents: _builtins.int | None = ...,
+        reference: _builtins.str | None = ...,
+        month: _builtins.str | None = ...,
+        weight_cents: _builtins.int | None = ...,
+        share_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "amount_cents", b"amount_cents", "balance_cents", b"balance_cents", "member_id", b"member_id", "month", b"month", "reference", b"reference", "share_cents", b"share_cents", "weight_cents", b"weight_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___InterestPaid: _TypeAlias = InterestPaid  # noqa: Y015
+
+@_typing.final
+class FeeCharged(_message.Message):
+    """With an amount below zero, it is refunded."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    BALANCE_CENTS_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    account: _values_pb2.Account.ValueType
+    amount_cents: _builtins.int
+    balance_cents: _builtins.int
+    reference: _builtins.str
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        account: _values_pb2.Account.ValueType | _builtins.str | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        balance_cents: _builtins.int | None = ...,
+        reference: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "amount_cents", b"amount_cents", "balance_cents", b"balance_cents", "member_id", b"member_id", "reference", b"reference"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FeeCharged: _TypeAlias = FeeCharged  # noqa: Y015

@@ -246,6 +246,10 @@ class _NoticeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_NoticeKind
     """To a member, the amount is what it must pay in."""
     NOTICE_KIND_BALANCE_MOVED: _NoticeKind.ValueType  # 48
     """To both members. The subject names them."""
+    NOTICE_KIND_INTEREST_PAID: _NoticeKind.ValueType  # 49
+    """The subject is the month, and the amount is the member's whole share of its interest."""
+    NOTICE_KIND_FEE_CHARGED: _NoticeKind.ValueType  # 50
+    NOTICE_KIND_FEE_REFUNDED: _NoticeKind.ValueType  # 51
 
 class NoticeKind(_NoticeKind, metaclass=_NoticeKindEnumTypeWrapper): ...
 
@@ -307,6 +311,10 @@ NOTICE_KIND_REPLENISHMENT_OPENED: NoticeKind.ValueType  # 47
 """To a member, the amount is what it must pay in."""
 NOTICE_KIND_BALANCE_MOVED: NoticeKind.ValueType  # 48
 """To both members. The subject names them."""
+NOTICE_KIND_INTEREST_PAID: NoticeKind.ValueType  # 49
+"""The subject is the month, and the amount is the member's whole share of its interest."""
+NOTICE_KIND_FEE_CHARGED: NoticeKind.ValueType  # 50
+NOTICE_KIND_FEE_REFUNDED: NoticeKind.ValueType  # 51
 Global___NoticeKind: _TypeAlias = NoticeKind  # noqa: Y015
 
 class _Role:
@@ -400,6 +408,10 @@ class _MovementKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Movement
     MOVEMENT_KIND_DEFAULT_CLOSED: _MovementKind.ValueType  # 39
     MOVEMENT_KIND_BALANCE_MOVED: _MovementKind.ValueType  # 40
     """From one member to another. The reason names both."""
+    MOVEMENT_KIND_INTEREST: _MovementKind.ValueType  # 41
+    """The reason is the month. A debit is a correction."""
+    MOVEMENT_KIND_FEE: _MovementKind.ValueType  # 42
+    MOVEMENT_KIND_FEE_REFUND: _MovementKind.ValueType  # 43
 
 class MovementKind(_MovementKind, metaclass=_MovementKindEnumTypeWrapper): ...
 
@@ -459,6 +471,10 @@ MOVEMENT_KIND_LOSS_RETURN: MovementKind.ValueType  # 38
 MOVEMENT_KIND_DEFAULT_CLOSED: MovementKind.ValueType  # 39
 MOVEMENT_KIND_BALANCE_MOVED: MovementKind.ValueType  # 40
 """From one member to another. The reason names both."""
+MOVEMENT_KIND_INTEREST: MovementKind.ValueType  # 41
+"""The reason is the month. A debit is a correction."""
+MOVEMENT_KIND_FEE: MovementKind.ValueType  # 42
+MOVEMENT_KIND_FEE_REFUND: MovementKind.ValueType  # 43
 Global___MovementKind: _TypeAlias = MovementKind  # noqa: Y015
 
 class _PayoutState:

@@ -19,6 +19,8 @@ _TREASURYS_OWN = (
     | c.ReverseWriteOff
     | c.RestateBankBalance
     | c.SetPayee
+    | c.ShareInterest
+    | c.ChargeFee
     | c.AllocateLine
     | c.PairLine
 )

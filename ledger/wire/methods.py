@@ -85,6 +85,7 @@ SEND_PAYOUTS = _method(pb.SendPayoutsRequest, pb.SendPayoutsResponse, _TREASURY)
 CANCEL_PAYOUT = _method(
     pb.CancelPayoutRequest, pb.CancelPayoutResponse, _TREASURY | _COMMITTEE | _OWN
 )
+CLOSE_MONTH = _method(pb.CloseMonthRequest, pb.CloseMonthResponse, _TREASURY)
 PUT_MEMBERS = _method(pb.PutMembersRequest, pb.PutMembersResponse, _RISK)
 OPEN_FUND = _method(pb.OpenFundRequest, pb.OpenFundResponse, _RISK)
 SUBMIT_STRESS_REPORT = _method(pb.SubmitStressReportRequest, pb.SubmitStressReportResponse, _RISK)

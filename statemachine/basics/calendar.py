@@ -50,6 +50,11 @@ def add_months(month: str, count: int) -> str:
     return f"{year:04}-{index + 1:02}"
 
 
+@lru_cache(maxsize=256)
+def days_in(month: str) -> int:
+    return (first_of(add_months(month, 1)) - first_of(month)).days
+
+
 class DeadlinePolicy(Protocol):
     """The part of the policy that says when things fall due."""
 

@@ -26,6 +26,7 @@ class Book(NamedTuple):
 
 
 CASH, SUSPENSE = Book("", Account.CASH), Book("", Account.SUSPENSE)
+FEES, INTEREST = "fees", "interest"  # purposes of house money, as a default's id is
 
 
 def house(purpose: str) -> Book:

@@ -6,7 +6,17 @@ stored, in the table of movements, and `verify` holds old ledgers to it.
 
 from collections.abc import Iterator, Mapping
 
-from statemachine.books.accounts import CASH, SUSPENSE, About, Book, Memo, Posting, house
+from statemachine.books.accounts import (
+    CASH,
+    FEES,
+    INTEREST,
+    SUSPENSE,
+    About,
+    Book,
+    Memo,
+    Posting,
+    house,
+)
 from statemachine.model import events as e
 from statemachine.model import frozen_words
 from statemachine.model.bank_values import BankLine, Basis, Booking
@@ -224,6 +234,19 @@ def balance_moved(event: e.BalanceMoved, _: Calls) -> Lines:
     yield Posting(
         Kind.BALANCE_MOVED, source, Book(event.to_member_id, fund), event.amount_cents, about
     )
+
+
+# Month end
+
+
+def interest_paid(event: e.InterestPaid, _: Calls) -> Lines:
+    about = About(reason=event.month)
+    return _signed(Kind.INTEREST, house(INTEREST), _account(event), event.amount_cents, about)
+
+
+def fee_charged(event: e.FeeCharged, _: Calls) -> Lines:
+    kind = Kind.FEE if event.amount_cents > 0 else Kind.FEE_REFUND
+    return _signed(kind, _account(event), house(FEES), event.amount_cents, About())
 
 
 # Payouts. The money moves in the withdrawal, and moves back in its reversal.

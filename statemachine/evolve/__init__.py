@@ -17,6 +17,7 @@ from statemachine.evolve import (
     history,
     members,
     monitoring,
+    months,
     payouts,
 )
 from statemachine.model import events as e
@@ -31,6 +32,10 @@ def _on(
     kind: type[E], handler: Callable[[State, E], None], lines: Callable[[E, p.Calls], p.Lines]
 ) -> tuple[type[e.Event], _Row]:
     return kind, (handler, lines)
+
+
+def _only_posts(_state: State, _event: e.Event) -> None:
+    """For an event that changes nothing but money."""
 
 
 # Each event, with what it changes besides money, and what it posts.
@@ -106,6 +111,10 @@ EVENTS = dict(
         _on(e.FundApplied, defaults.fund_applied, p.fund_applied),
         _on(e.DefaultClosed, defaults.default_changed, p.default_closed),
         _on(e.BalanceMoved, calls.balance_moved, p.balance_moved),
+        _on(e.MonthClosed, months.month_closed, p.nothing),
+        _on(e.InterestShared, months.interest_shared, p.nothing),
+        _on(e.InterestPaid, _only_posts, p.interest_paid),
+        _on(e.FeeCharged, months.fee_charged, p.fee_charged),
         _on(e.BankAccountAdded, bank.account_added, p.nothing),
         _on(e.BankAccountRemoved, bank.account_removed, p.nothing),
         _on(e.BankStarted, bank.bank_started, p.nothing),
@@ -142,7 +151,10 @@ def lines_of(event: e.Event, calls_before: p.Calls) -> p.Lines:
     return EVENTS[type(event)][1](event, calls_before)
 
 
-def end_entry(state: State, events: Sequence[e.Event]) -> None:
-    """No member stays bound to more than its requirement, which few events can change."""
-    if any(isinstance(event, e.REQUIREMENTS_CHANGED) for event in events):
-        fund.cut_floors(state)
+def end_entry(state: State, events: Sequence[e.Event], postings: Sequence[Posting]) -> None:
+    if postings:
+        months.count_postings(state, events, postings)
+    for event in events:
+        if isinstance(event, e.REQUIREMENTS_CHANGED):
+            fund.cut_floors(state)  # no member stays bound to more than its requirement
+            break

@@ -379,6 +379,21 @@ class MoveBalance(Command):
             raise InvalidFieldError("to_member_id", "must be another member")
 
 
+class CloseMonth(Command):
+    month: Month
+
+
+class ShareInterest(Command):
+    month: Month
+    amount_cents: Cents
+
+
+class ChargeFee(Command):
+    member_id: Id
+    amount_cents: PositiveCents
+    refund: bool = False
+
+
 class ChangePolicy(Command):
     policy: Policy
     fields: Annotated[tuple[Text, ...], items(1, 100)]
@@ -442,6 +457,8 @@ Override = (
     | SetLoss
     | CloseDefault
     | MoveBalance
+    | ShareInterest
+    | ChargeFee
 )
 
 

@@ -61,6 +61,8 @@ class Edition:
     has_defaults = _Since(3)
     # House money is kept by purpose, and no more comes back than was written off for one.
     has_purposes = _Since(3)
+    # A month can be closed, its interest shared, and a fee charged.
+    has_month_end = _Since(3)
 
 
 _EDITIONS = {number: Edition(number) for number in range(1, LATEST_EDITION + 1)}

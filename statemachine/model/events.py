@@ -492,6 +492,27 @@ class BalanceMoved(Event):
     from_call: Call | None
 
 
+class MonthClosed(Event):
+    month: str
+    weights: tuple[Share, ...]
+
+
+class InterestShared(Event):
+    month: str
+    amount_cents: int
+    weights_sum: str
+
+
+class InterestPaid(AccountEvent):
+    month: str
+    weight_cents: int
+    share_cents: int
+
+
+class FeeCharged(AccountEvent):
+    pass
+
+
 # The events that open a collection, and those after which a requirement may be another.
 CollectionOpened = FundSized | FundIncreased | FundRestated | ReplenishmentOpened
 REQUIREMENTS_CHANGED = (CollectionEvent, DefaultDeclared)

@@ -76,6 +76,12 @@ class Reason(Enum):
     NOT_IN_DEFAULT = auto()
     LOSS_OUTSTANDING = auto()
     DEFAULT_SINCE = auto()
+    MONTH_NOT_OVER = auto()
+    MONTH_CLOSED = auto()
+    EARLIER_MONTH_OPEN = auto()
+    STATEMENT_MISSING = auto()
+    MONTH_NOT_CLOSED = auto()
+    NO_BALANCES = auto()
 
 
 class Fact(Value):

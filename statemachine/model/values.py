@@ -132,6 +132,9 @@ class NoticeKind(IntEnum):
     DEFAULT_CLOSED = 46
     REPLENISHMENT_OPENED = 47
     BALANCE_MOVED = 48
+    INTEREST_PAID = 49
+    FEE_CHARGED = 50
+    FEE_REFUNDED = 51
 
 
 class Role(IntEnum):
@@ -185,6 +188,9 @@ class MovementKind(IntEnum):
     LOSS_RETURN = 38
     DEFAULT_CLOSED = 39
     BALANCE_MOVED = 40
+    INTEREST = 41
+    FEE = 42
+    FEE_REFUND = 43
 
 
 class Member(Value):

@@ -21,6 +21,7 @@ from statemachine.rules import (
     increase,
     members,
     monitoring,
+    months,
     opening,
     payouts,
     reversals,
@@ -132,6 +133,10 @@ def _carry_out(state: State, override: c.Override, proposed: Proposed) -> Events
             return defaults.close_default(state, override)
         case c.MoveBalance():
             return transfers.move_balance(state, override)
+        case c.ShareInterest():
+            return months.share_interest(state, override)
+        case c.ChargeFee():
+            return months.charge_fee(state, override)
         case c.SetPayee():
             return payouts.set_payee(state, override)
         case c.AllocateLine():

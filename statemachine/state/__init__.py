@@ -8,6 +8,7 @@ from statemachine.state.family_issued import FamilyIssuedState
 from statemachine.state.fund import FundState
 from statemachine.state.governance import GovernanceState
 from statemachine.state.monitoring import MonitoringState
+from statemachine.state.months import MonthsState
 from statemachine.state.payouts import PayoutsState
 
 
@@ -20,6 +21,7 @@ class State(
     GovernanceState,
     PayoutsState,
     DefaultsState,
+    MonthsState,
 ):
     """Only `evolve` changes it."""
 

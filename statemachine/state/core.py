@@ -46,6 +46,7 @@ class Head(Value):
     monitored_date: date | None = None
     sized_month: str = ""  # the last month to have a sizing, collected or not
     watched_month: str = ""  # the month whose sizing day is the next to be missed
+    closed_month: str = ""  # the last month whose books are closed
     bank_date: date | None = None  # the day on which the bank's statements begin
     notice_count: int = 0
     recoveries: tuple[ClockRecovery, ...] = ()

@@ -171,6 +171,10 @@ def _of_an_account(event: e.Event) -> str:
             )
         case e.FamilyIssuedOverdrawn(member_id, cents):
             return f"The family-issued account of {member_id} is {dollars(cents)} below zero."
+        case e.MonthClosed(month):
+            return f"{month} is closed for good: nothing is dated in it, or before it, again."
+        case e.InterestShared(month, cents):
+            return f"The interest of {month} is {dollars(cents)} in all, shared by daily balance."
         case e.HoldPlaced(hold):
             return f"{hold.member_id} is on hold, and can withdraw nothing."
         case e.HoldLifted(member_id):

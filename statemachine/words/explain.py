@@ -82,6 +82,11 @@ _RULE_OF_CORRECTION: dict[type[e.Event], str] = {
     e.FundApplied: _WATERFALL,
     e.DefaultClosed: "A default can be closed once nobody else bears any of its loss.",
     e.BalanceMoved: "An override can move a member's free money into another's fund balance.",
+    e.MonthClosed: "Treasury closes each month once the bank's last statement for it is in.",
+    e.InterestPaid: (
+        "A month's interest is split by each member's end-of-day money, summed over its days."
+    ),
+    e.FeeCharged: "An override can charge a fee to a member's fund surplus, or refund one.",
     e.HoldPlaced: _HOLD,
     e.HoldLifted: _HOLD,
     e.ClosureRemoved: "A closure that was recorded in error can be removed by an override.",

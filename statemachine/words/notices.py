@@ -67,6 +67,9 @@ WORDING = {
     NoticeKind.DEFAULT_CLOSED: "The default of {subject} is closed. It stays inactive.",
     NoticeKind.REPLENISHMENT_OPENED: "{subject} replenishes the fund by {amount}, due at {due}.",
     NoticeKind.BALANCE_MOVED: "{amount} is moved from {subject}, into its clearing fund balance.",
+    NoticeKind.INTEREST_PAID: "Your interest for {subject} is {amount}, in your fund balance.",
+    NoticeKind.FEE_CHARGED: "A fee of {amount} is taken from your clearing fund balance.",
+    NoticeKind.FEE_REFUNDED: "A fee of {amount} is refunded to your clearing fund balance.",
     NoticeKind.REPORT_MISSING: "The stress report for {subject} is missing.",
     NoticeKind.CLOCK_RECOVERED: (
         "A wrong clock had taken the ledger ahead to {subject}, and it has been brought back. "

@@ -105,6 +105,10 @@ def summarize(state: State, override: c.Override) -> str:
         case c.MoveBalance(member_id, to_member_id, account, cents):
             source = f"{account_name(account)} of {member_id}"
             return f"Move {dollars(cents)} from {source} to the fund balance of {to_member_id}."
+        case c.ShareInterest(month, cents):
+            return f"Share {dollars(cents)} among the members, as the whole interest of {month}."
+        case c.ChargeFee(member_id, cents, refund):
+            return f"{'Refund' if refund else 'Charge'} {member_id} a fee of {dollars(cents)}."
         case _:
             assert_never(override)
 
