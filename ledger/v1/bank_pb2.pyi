@@ -70,7 +70,9 @@ class _BasisEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Basis.ValueType
     BASIS_EXCESS: _Basis.ValueType  # 10
     """In suspense: this is what its call could not take."""
     BASIS_REFERENCE_BOOKED: _Basis.ValueType  # 11
-    """In suspense: payments were booked with its bank reference, and do not add up to it."""
+    """In suspense: payments were booked with its bank reference, and do not add up to it, or are of
+    other members than it names.
+    """
     BASIS_BOOKING_REVERSED: _Basis.ValueType  # 12
     """In suspense: the payment or withdrawal that it proved was reversed."""
     BASIS_OVERRIDE: _Basis.ValueType  # 13
@@ -109,7 +111,9 @@ BASIS_CALL_NOT_OPEN: Basis.ValueType  # 9
 BASIS_EXCESS: Basis.ValueType  # 10
 """In suspense: this is what its call could not take."""
 BASIS_REFERENCE_BOOKED: Basis.ValueType  # 11
-"""In suspense: payments were booked with its bank reference, and do not add up to it."""
+"""In suspense: payments were booked with its bank reference, and do not add up to it, or are of
+other members than it names.
+"""
 BASIS_BOOKING_REVERSED: Basis.ValueType  # 12
 """In suspense: the payment or withdrawal that it proved was reversed."""
 BASIS_OVERRIDE: Basis.ValueType  # 13

@@ -42,7 +42,7 @@ BASES = {
     Basis.NAMES_SEVERAL: "it names more than one thing",
     Basis.CALL_NOT_OPEN: "the call that it names is not open",
     Basis.EXCESS: "it is more than its call could take",
-    Basis.REFERENCE_BOOKED: "payments were booked with its bank reference, and do not add up to it",
+    Basis.REFERENCE_BOOKED: "payments were booked with its bank reference, and do not fit it",
     Basis.BOOKING_REVERSED: "what it had proved was reversed",
     Basis.OVERRIDE: "an override put it there",
     Basis.TAKEN_BACK: "a reversal takes it back",

@@ -263,3 +263,10 @@ def test_old_lines_leave_memory(world):
     world.final()
     assert world.state.held_lines == {}
     assert world.state.paying_lines == {}
+
+
+def test_a_reused_reference_does_not_confirm_another_members_typed_payment(world):
+    world.pay("ABC-1", "1m", "7")
+    assert world.intraday(world.credit("1m", FUND, reference="7")) == ["REFERENCE_BOOKED"]
+    assert world.final(world.credit("1m", "ABC-1", reference="8")) == ["NAME_AND_AMOUNT"]
+    assert paid(world) == usd("1m")

@@ -15,6 +15,7 @@ from statemachine.model.editions import edition_of
 from statemachine.model.values import NoticeKind
 from statemachine.rules import accounts, calls
 from statemachine.rules.bank.breaks import tell_of_debit
+from statemachine.rules.bank.likeness import wire_ids
 from statemachine.rules.bank.naming import Names, Payee, is_open, payee_of
 from statemachine.rules.holds import place_hold
 from statemachine.rules.notices import COMMITTEE, notify
@@ -60,7 +61,7 @@ class Matcher:
         sure: dict[int, _Awaited] = {}
         for line in lines:
             referenced = self._referenced(line)
-            if not line.reversal and sum(x.cents for x in referenced) == line.amount_cents:
+            if not line.reversal and self._is_their_wire(line, referenced):
                 sure |= {id(x): x for x in referenced}
         return {key for awaited in sure.values() for key in awaited.payments}
 
@@ -70,6 +71,19 @@ class Matcher:
         found = [x for key in keys for x in self._by_reference.get(key, {}).items() if x[1].cents]
         named = self._names.payees(line) if found else []
         return [awaited for payee, awaited in found if payee in named or not (payee and named)]
+
+    def _is_their_wire(self, line: StatementLine, referenced: list[_Awaited]) -> bool:
+        """A bank's own reference is not enough, if the line names only other members."""
+        if sum(awaited.cents for awaited in referenced) != line.amount_cents:
+            return False
+        if not edition_of(self._state.policy).one_booking_for_a_wire:
+            return True
+        named = {payee.member_id for payee in self._names.payees(line)}
+        unique = set[str]().union(*wire_ids(line))
+        payments = (x for awaited in referenced for x in awaited.payments.values())
+        return not named or any(
+            x.member_id in named or x.reference.upper() in unique for x in payments
+        )
 
     def _confirm(self, line: BankLine, payment: Booking, basis: Basis) -> e.Events:
         if payment.reference:
@@ -89,7 +103,7 @@ class Matcher:
             return
 
         referenced = self._referenced(line.stated)
-        if sum(awaited.cents for awaited in referenced) == cents:
+        if self._is_their_wire(line.stated, referenced):
             for payment in [x for awaited in referenced for x in awaited.payments.values()]:
                 yield from self._confirm(line, payment, Basis.SAME_REFERENCE)
             return
