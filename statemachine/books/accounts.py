@@ -72,7 +72,7 @@ def change_in(book: Book, lines: Iterable[Posting | Memo]) -> int:
     return sum(x.amount_cents * ((x.credit == book) - (x.debit == book)) for x in postings)
 
 
-class BooksError(Exception):
+class BooksError(ArithmeticError):
     """An event disagrees with the books. It is a bug or a forgery, and never a refusal."""
 
 

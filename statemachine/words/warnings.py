@@ -11,7 +11,7 @@ from statemachine.model import events as e
 from statemachine.model import references
 from statemachine.model.bank_values import Direction
 from statemachine.model.refusals import RefusedError
-from statemachine.model.values import Account, Payout, PayoutState, Role
+from statemachine.model.values import UNSENT_STATES, Account, Payout, PayoutState, Role
 from statemachine.rules import sizing
 from statemachine.rules.bank.bank_accounts import spelled_alike
 from statemachine.rules.bank.reconciliation import reconcile
@@ -51,8 +51,26 @@ def warnings_of_lateness(events: Sequence[e.Event]) -> Iterator[str]:
             yield f"This payment of {dollars(event.amount_cents)} counts as late.{cause}"
 
 
+def _of_paying_twice(state: State, payout: Payout) -> Iterator[str]:
+    key, position = payout.payout_id, payout.entry_position
+    for proposal_id in state.proposal_positions:
+        if state.proposals[proposal_id].override == c.ReverseWithdrawal(position):
+            yield (
+                f"{proposal_id} would put the money of {key} back, even once the wire has gone. "
+                "Have that decided first."
+            )
+    for line in state.lines.values():
+        if line.stated.direction.signed(line.suspense_cents) == -payout.amount_cents:
+            yield (
+                f"{line.line_id}, in suspense, is a debit of the amount of {key}. If the bank has "
+                "paid it already, pair the two and do not send it."
+            )
+
+
 def warnings_of_a_payout(state: State, payout: Payout, now: datetime) -> Iterator[str]:
-    """For whoever is to approve it."""
+    """For whoever is to approve it, or to send it."""
+    if payout.state in UNSENT_STATES:
+        yield from _of_paying_twice(state, payout)
     if payout.state is not PayoutState.REQUESTED:
         return
     payee = state.payees.get(payout.member_id)
@@ -84,6 +102,9 @@ def _warnings(state: State, command: c.Command, now: datetime) -> Iterator[str]:
             yield from _of_a_withdrawal(state, command, now)
         case c.ApprovePayout(payout_id) if payout_id in state.payouts:
             yield from warnings_of_a_payout(state, state.payouts[payout_id], now)
+        case c.SendPayouts(payout_ids):
+            for payout in filter(None, map(state.payouts.get, payout_ids)):
+                yield from warnings_of_a_payout(state, payout, now)
         case c.AddBankAccount(account_id):
             for other in spelled_alike(state, account_id):
                 yield (

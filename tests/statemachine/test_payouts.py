@@ -8,6 +8,7 @@ from statemachine.model import references
 from statemachine.model.policy import Policy
 from statemachine.model.values import Account, Role
 from statemachine.rules.bank.reconciliation import is_long_unpaid
+from statemachine.words.warnings import warnings_for
 from tests.support.banking import ACCOUNT, BankWorld
 from tests.support.world import World, usd
 
@@ -221,3 +222,12 @@ def test_an_intraday_statement_does_not_settle_what_the_first_final_one_has_yet_
     debit = world.debit("1m", quote, day="2014-11-12")
     assert world.final(debit, day="2014-11-12") == ["NAME_AND_AMOUNT"]
     assert state_of(world) == "PAID"
+
+
+def test_sending_warns_of_what_could_pay_it_twice(world):
+    world.final(world.debit("40m", world.quote))
+    world.do(c.ApprovePayout(ONE), "bob")
+    proposal_id = world.propose(c.ReverseWithdrawal(world.withdrawal))
+    reversal, debit = warnings_for(world.state, c.SendPayouts((ONE,)), world.state.now)
+    assert proposal_id in reversal
+    assert "do not send it" in debit
