@@ -1,7 +1,7 @@
 """From stored entries to state."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -10,11 +10,11 @@ from ledger.store.entries import parse_entry, read_entry, require_hash
 from ledger.store.finished_calls import Archive
 from ledger.store.merkle import Frontier, cover, leaf_hash
 from ledger.store.reader import Reader
+from ledger.store.recall import recall_disputed
 from ledger.store.rows import LogTip
 from ledger.wire.codec import decode_event, to_instant
 from ledger.wire.errors import AuditError, DatabaseError
 from statemachine.decide import fold
-from statemachine.model.commands import Override, ReversePayment, ReverseWithdrawal
 from statemachine.model.events import ProposalChanged
 from statemachine.state import State
 
@@ -86,7 +86,8 @@ def catch_up(
         entry = parse_entry(row.data, position, tip.last_hash)
         try:
             events = [decode_event(event) for event in entry.events]
-            proposed = (x.proposal.override for x in events if isinstance(x, ProposalChanged))
+            proposals = (x.proposal for x in events if isinstance(x, ProposalChanged))
+            proposed = (x.override for x in proposals if not x.decider)
             recall_disputed(reader, state, proposed, state.size)
             fold(state, entry.principal, to_instant(entry.entry_time), events)
         except (SQLAlchemyError, DatabaseError):
@@ -102,28 +103,3 @@ def catch_up(
 
 def cannot_follow(error: Exception, position: int) -> AuditError:
     return AuditError(f"its events cannot follow those before: {error!r}", position)
-
-
-def recall_disputed(reader: Reader, state: State, overrides: Iterable[Override], size: int) -> None:
-    """What these overrides would reverse, and the bank's proof of it, within `size` entries."""
-    for override in overrides:
-        if isinstance(override, ReversePayment):
-            key = override.payment_position, override.part
-        elif isinstance(override, ReverseWithdrawal):
-            key = override.withdrawal_position, ""
-        else:
-            continue
-        if key[0] < size:
-            recall(reader, state, [key[0]])
-            withdrawal = state.withdrawals.get(key[0])
-            booking = withdrawal.booking if withdrawal else state.payments.get(key)
-            if booking and state.head.bank_date:
-                recall(reader, state, reader.confirmations_of(booking, size) - {key[0]})
-
-
-def recall(reader: Reader, state: State, positions: Iterable[int]) -> None:
-    """Put back in the state what these entries booked or matched, from their hashed bytes."""
-    for position in sorted(positions):
-        entry = read_entry(reader, position)[0]
-        for event in entry.events:
-            state.remember(position, to_instant(entry.entry_time), decode_event(event))

@@ -1,13 +1,17 @@
 """A payment that is recalled from the log is the one that an auditor's replay never forgot."""
 
+import tracemalloc
 from datetime import date, datetime
 
 import pytest
 
 from ledger.audit.database_check import check_database
 from ledger.audit.replay import Replay
-from ledger.store import entries, snapshots
+from ledger.store import entries, recall, snapshots
+from ledger.wire.codec import decode_event
 from ledger.wire.tokens import hash_token
+from statemachine.model import references
+from statemachine.model.values import Account
 from tests.support.desk import Desk
 from tests.support.world import calendar, usd
 
@@ -108,3 +112,46 @@ def test_a_withdrawal_that_ended_many_calls_is_read_once_to_reverse_it(desk, pai
     override = {"reverse_withdrawal": {"withdrawal_position": paid.entry_position}}
     desk.write("ProposeOverride", override=override, reason="It bounced")
     assert (len(paid.calls), read.count(paid.entry_position)) == (5, 2)  # and once to recall it
+
+
+def booked_by_one_statement(desk, count, **line):
+    """Gives the entry in which a statement books this many contributions of a cent."""
+    desk.write("AddBankAccount", account_id="111")
+    text = [references.of_account("ABC", Account.CLEARING_FUND)]
+    line = {"booking_date": "2014-11-04", "direction": 1, "amount_cents": 1, "text": text, **line}
+    balances = {"opening_cents": 0, "closing_cents": count}
+    return desk.write(
+        "SubmitStatement",
+        account_id="111",
+        statement_date="2014-11-04",
+        lines=[line] * count,
+        **balances,
+    ).entry_position
+
+
+def test_each_reversal_recalls_only_its_own_payment_of_a_statement(desk, monkeypatch):
+    position, decoded, read = booked_by_one_statement(desk, 100), [], []
+    monkeypatch.setattr(snapshots, "MIN_INTERVAL", 10_000)
+    monkeypatch.setattr(recall, "decode_event", lambda x: decoded.append(x) or decode_event(x))
+    monkeypatch.setattr(recall, "read_entry", lambda *x: read.append(x) or entries.read_entry(*x))
+    for number in range(1, 21):
+        reversal = {"payment_position": position, "part": f"LINE-{position}-{number}"}
+        desk.write("ProposeOverride", override={"reverse_payment": reversal}, reason="Recalled")
+    desk.reopen()
+    assert len(desk.committer.state.disputed_proofs) == 20
+    assert len(decoded) <= 2 * 20 * 2  # the payment and its proof, when proposed and at the start
+    assert len(read) == 1
+
+
+def test_credits_with_one_reference_take_no_more_memory_than_with_their_own(tmp_path):
+    def peak_bytes(name, reference):
+        desk = Desk(tmp_path / name)
+        tracemalloc.start()
+        try:
+            booked_by_one_statement(desk, 1_500, reference=reference)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+            desk.database.close()
+
+    assert peak_bytes("one", "W") < 1.5 * peak_bytes("none", "")

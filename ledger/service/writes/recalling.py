@@ -8,7 +8,7 @@ say, needs each earlier payment with that reference.
 from collections.abc import Sequence
 
 from ledger.service.writes.parsing import ParsedWrite
-from ledger.store.log import recall, recall_disputed
+from ledger.store.recall import recall, recall_disputed
 from ledger.store.writer import ReferenceKey, RequestKey, Writer
 from statemachine.basics.zone import earliest_start
 from statemachine.model import commands as c
@@ -25,6 +25,7 @@ def recall_for(
     `size` entries are stored. The state has not forgotten those that follow them.
     """
     references, positions, overrides = set[ReferenceKey](), set[int](), list[c.Override]()
+    reversed_ids = set[str]()
     for write in writes:
         match write.command:
             case c.RecordDeposit(call_id=call_id, reference=reference) if reference:
@@ -36,8 +37,9 @@ def recall_for(
             case c.SubmitStatement(lines=lines):
                 ids = {key for line in lines if line.reversal for key in line.ids}
                 positions |= writer.confirmations_with(ids)
+                reversed_ids |= ids
     used, paying = writer.look_up([(x.principal, x.request_id) for x in writes], references)
-    recall(writer, state, positions | paying)
+    recall(writer, state, positions | paying, reversed_ids.union(key[2] for key in references))
     recall_disputed(writer, state, overrides, size)
     return used
 
