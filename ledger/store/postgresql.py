@@ -34,11 +34,16 @@ _DURABLY = """
 _TAKE_TURN = (
     f"{_DURABLY}, set_config('enable_seqscan', 'off', true), pg_advisory_xact_lock({_LOCK})"
 )
+# Only PostgreSQL 17 and later have a limit on a whole transaction.
+_NO_TRANSACTION_TIMEOUT = """
+    CASE WHEN current_setting('transaction_timeout', true) IS NOT NULL
+        THEN set_config('transaction_timeout', '0', true) END
+"""
 _TOOLS_TURN = f"""
     {_BEGIN}
     SELECT set_config('lock_timeout', '30s', true),
            set_config('idle_in_transaction_session_timeout', '0', true),
-           set_config('statement_timeout', '0', true), {_TAKE_TURN}
+           set_config('statement_timeout', '0', true), {_NO_TRANSACTION_TIMEOUT}, {_TAKE_TURN}
 """
 # A server waits only briefly, so that it can answer reads in between. This is one round trip,
 # but the last entry needs a statement of its own, whose snapshot is taken after the lock.

@@ -6,6 +6,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import psycopg
 import pytest
 
 from ledger.store.database import Database
@@ -63,3 +64,17 @@ def test_verify_needs_no_fcntl(busy):
     arguments = map(str, ["verify", *busy.place])
     done = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_tool_lifts_every_time_out_that_the_database_sets(cluster):
+    """`transaction_timeout` is among them from PostgreSQL 17."""
+    url = cluster.new_database()
+    wanted = ["statement_timeout", "idle_in_transaction_session_timeout", "transaction_timeout"]
+    with psycopg.connect(url, autocommit=True) as owner:
+        known = owner.execute("SELECT name FROM pg_settings WHERE name = ANY(%s)", [wanted])
+        names = [name for (name,) in known]
+        for name in names:
+            owner.execute(f"ALTER DATABASE {owner.info.dbname} SET {name} = '1min'")
+    with closing(Database(url, writable=True)) as database, database.writing() as writer:
+        for name in names:
+            assert writer.connection.exec_driver_sql(f"SHOW {name}").scalar() == "0", name
