@@ -3,8 +3,11 @@
 import signal
 import socket
 import ssl
+import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from threading import BoundedSemaphore, Thread
 
 from cheroot.server import HTTPConnection
@@ -44,7 +47,7 @@ class _ThreadEach(Server):
         try:
             with suppress(OSError):
                 if isinstance(conn.socket, ssl.SSLSocket):
-                    conn.socket.do_handshake()
+                    _shake_hands(conn.socket)
                 keep_open = conn.communicate()  # type: ignore[no-untyped-call]
         finally:
             self._room.release()
@@ -53,6 +56,20 @@ class _ThreadEach(Server):
                     self.put_conn(conn)
                 else:
                     conn.close()
+
+
+def _shake_hands(connection: ssl.SSLSocket) -> None:
+    try:
+        connection.do_handshake()
+    except ssl.SSLCertVerificationError as error:
+        _tell(error.verify_message, int(time.monotonic()) // 60)
+        raise
+
+
+@lru_cache(maxsize=64)  # so that each cause is told at most once a minute
+def _tell(cause: str, _minute: int) -> None:
+    """From Python 3.13 the check is strict, and refuses an authority that states no key usage."""
+    print(f"A client's certificate was refused: {cause}.", file=sys.stderr, flush=True)
 
 
 def serve(

@@ -1,16 +1,19 @@
+import re
 import socket
 import ssl
+import subprocess
+import sys
 from contextlib import ExitStack
 from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
+from threading import Thread, Timer
 
 import httpx
 import pytest
 
 from tests.support.browser import console_of, press, sign_in, text
 from tests.support.certificates import Authority
-from tests.support.server import run
+from tests.support.server import COMMAND, run
 from tests.support.stories import open_fund, report
 
 
@@ -97,3 +100,28 @@ def test_silent_connections_stall_nobody_and_forwarded_headers_count_for_nothing
 def test_a_public_url_is_https_with_at_most_a_path(url):
     result = run("console", "--public-url", url)
     assert (result.code, "https://HOST" in result.err) == (2, True)
+
+
+def test_the_cause_is_named_when_a_clients_certificate_is_refused(tmp_path):
+    """From Python 3.13 its own authority is refused too, since that states no key usage."""
+    ours, is_strict = Authority(tmp_path, "ours"), sys.version_info >= (3, 13)
+    certificate, key = ours.issue("console")
+    flags = ["--tls-cert", certificate, "--tls-key", key, "--tls-client-ca", ours.path]
+    command = [*COMMAND, "console", "--listen", "127.0.0.1:0", "--server", "127.0.0.1:1", *flags]
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
+    tls.load_cert_chain(*(ours if is_strict else Authority(tmp_path, "theirs")).issue("client"))
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as console:
+        give_up = Timer(20, console.terminate)
+        try:
+            url = re.search(r"https://\S+/", console.stdout.readline())[0]
+            with pytest.raises(httpx.TransportError):
+                httpx.get(url, verify=tls, trust_env=False)
+            give_up.start()
+            told = next(line for line in console.stderr if "refused" in line)
+        finally:
+            give_up.cancel()
+            console.terminate()
+    assert re.search("key usage|Key Identifier" if is_strict else "local issuer", told)
