@@ -22,10 +22,15 @@ def check_scale(sheet: Sheet, given: str | None, flag: str) -> None:
                 problems.warn(row, "", f"{text[:60]!r} names {currency}. Amounts are read as USD")
             else:
                 problems.add(row, "", f"{text[:60]!r} names another currency. {_ONLY_DOLLARS}")
-        elif said := units.units_in(text):
+        elif said := units.units_in(units.without_names(text)):
             titled = True
             if given == "dollars":  # a title may be about something else
                 problems.warn(row, "", f"{text[:60]!r} says {said}. Amounts are read as dollars")
+            elif not (given or units.is_plainly_said(text)):
+                readings = f"If so, give {flag} {said}. If not, give {flag} dollars"
+                problems.add(
+                    row, "", f"{text[:60]!r} may say that amounts are in {said}. {readings}"
+                )
             elif given != said:
                 problems.add(row, "", _needs_flag(text, said, given, flag))
 

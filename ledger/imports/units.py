@@ -42,10 +42,31 @@ _QUALIFIER = re.compile(
     rf"(?:in|of|x|us|usd|dollars?|{_ANY_UNIT}|{_CODES.lower()}|{_NAMES}|c|ca|a|au|hk|nz){{1,6}}"
 )
 
+_OF_DOLLARS = r"(?:of\b|u\.?s\b|usd|dollars?\b)"
+_NAME = re.compile(
+    rf"(?<!\b[Ii]n )(?<!\$)(?<!\$ )(?<!USD )(?<![(\[])"
+    rf"\b(?:Thousand|Million|Billion) (?!(?i:{_OF_DOLLARS}))(?=[A-Z][a-z])"
+)
+_PLAINLY = re.compile(
+    rf"(?:\$|usd|dollars|\bin|[(\[]) ?(?:{_ANY_UNIT})(?! ?[a-z])"
+    rf"|(?:{_ANY_UNIT}) ?(?:{_OF_DOLLARS}|\$)",
+    re.IGNORECASE,
+)
+
 
 def units_in(text: str) -> str | None:
     text = " ".join(text[:500].lower().replace("_", " ").replace("\u2019", "'").split())
     return next((name for name, pattern in _UNITS.items() if pattern.search(text)), None)
+
+
+def without_names(title: str) -> str:
+    """Less each word for a unit that begins a name, as in "Thousand Oaks Clearing"."""
+    return _NAME.sub("", title[:500])
+
+
+def is_plainly_said(title: str) -> bool:
+    """Whether its word for a unit stands where it can mean nothing else."""
+    return bool(_PLAINLY.search(title[:500]))
 
 
 def currency_in(text: str) -> str | None:

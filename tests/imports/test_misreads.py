@@ -205,3 +205,15 @@ def test_webhooks_may_be_saved_as_utf16(tmp_path):
     (tmp_path / "hooks").write_text("other = 1\n", "utf-16")
     with pytest.raises(SetupError, match="it must hold"):
         read_webhooks(tmp_path / "hooks")
+
+
+@pytest.mark.parametrize("name", ["Thousand Oaks Clearing", "Million Bank", "Billion Street LLC"])
+def test_a_name_that_begins_like_a_unit_is_none(read, name):
+    assert read(f"Stress results for {name}\n{CLEAN}") == read(CLEAN)
+
+
+@pytest.mark.parametrize("title", ["Members in Thousand Oaks", "Thousands Clearing stress results"])
+def test_a_title_that_may_give_units_offers_both_readings(read, title):
+    refusal = complaint(read, f"{title}\n{CLEAN}")
+    assert "If so, give --units thousands" in refusal
+    assert "If not, give --units dollars" in refusal
