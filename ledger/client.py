@@ -424,6 +424,9 @@ def _translate(failure: Any, address: str) -> LedgerError:
     if status and any(detail.Unpack(info) for detail in status.details):
         kind = UnavailableError if info.reason in _NO_VERDICT else RefusedError
         return kind(info.reason, status.message, info.metadata)
+    if failure.code() is grpc.StatusCode.UNIMPLEMENTED:
+        message = f"The server at {address} is older than this client, and lacks this method."
+        return RefusedError("SERVER_TOO_OLD", f"{message} Upgrade it.")
     details = failure.details() or failure.code().name
     never_sent = {"never_sent": "yes"} if details.startswith("failed to connect") else {}
     cause = details.rpartition("last error: ")[2]

@@ -9,10 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 
+import grpc
 import pytest
 
 from ledger import api as pb
-from ledger.client import Client, UnavailableError
+from ledger.client import Client, RefusedError, UnavailableError
 from tests.support.postgres import wait_until
 from tests.support.stories import open_fund, refused, report
 
@@ -131,3 +132,16 @@ def test_a_watch_resumes_with_the_uid_of_its_last_notice(server, monkeypatch):
     report(server.start().client(), ABC="6.4bn", JKL="11bn")
     assert next(notices).notice_id == rest[-1].notice_id + 1
     assert (sent[0], sent[-1]) == (first.uid, rest[-1].uid)
+
+
+def test_a_method_that_an_older_server_lacks_says_so_at_once():
+    older = grpc.server(ThreadPoolExecutor(1))
+    port = older.add_insecure_port("127.0.0.1:0")
+    older.start()
+    try:
+        with Client(f"127.0.0.1:{port}", "token") as client:
+            with pytest.raises(RefusedError, match="older than this client") as caught:
+                client.close_month(month="2014-10")
+            assert caught.value.reason == "SERVER_TOO_OLD"
+    finally:
+        older.stop(None)
