@@ -15,6 +15,12 @@ REQUESTS = Counter(
     ["method", "outcome"],
     registry=REGISTRY,
 )
+OVER_BUDGET = Counter(
+    "margin_ledger_over_budget",
+    "Requests turned away because a member's token had used up its budget.",
+    ["principal"],
+    registry=REGISTRY,
+)
 COMMIT_SECONDS = Histogram(
     "margin_ledger_commit_seconds",
     "Time to append and durably commit a group of entries.",

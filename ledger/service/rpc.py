@@ -15,6 +15,7 @@ from google.protobuf.message import DecodeError
 from ledger import api as pb
 from ledger.audit.checkpoints import Signer
 from ledger.service import metrics
+from ledger.service.budgets import BYTES, COMMANDS, READS, Budgets
 from ledger.service.reads.log_view import LogView, PastStates, point_of
 from ledger.service.reads.state_view import StateView
 from ledger.service.routes import ROUTES, LogRead, Q, R, Route, StateRead, Stream, Write
@@ -26,8 +27,9 @@ from ledger.store.database import Database
 from ledger.wire.access import Scope, authenticate
 from ledger.wire.errors import RefusedError, UnavailableError, invalid_field
 from ledger.wire.headers import OMIT_VAR_POSITIONS
-from ledger.wire.methods import MAX_MESSAGE_BYTES, AnyMethod, Method
+from ledger.wire.methods import MAX_BATCH, MAX_MESSAGE_BYTES, AnyMethod, Method
 from ledger.wire.tokens import hash_token
+from statemachine.model.values import Principal, Role
 from statemachine.state import State
 from statemachine.state.core import Head
 
@@ -35,11 +37,17 @@ T = TypeVar("T")
 A = TypeVar("A")
 Context = grpc.aio.ServicerContext[bytes, bytes]
 
+# Staff have this many, and members as many again.
 MAX_STREAMS = 256
-MAX_STREAMS_EACH = 32
 MAX_LOG_READS = 256
+MAX_STREAMS_EACH = 32
 
 _log = logging.getLogger(__name__)
+
+
+class _Caller(NamedTuple):
+    token_hash: bytes
+    is_staff: bool
 
 
 class _Admission(NamedTuple):
@@ -55,7 +63,9 @@ class Handlers:
         self._loop, self._past = asyncio.get_running_loop(), PastStates(requests.is_writing)
         # Questions about the past wait for each other, and must not hold up the rest.
         self._pool, self._past_pool = ThreadPoolExecutor(4, "read"), ThreadPoolExecutor(2, "past")
-        self._log_reads, self._streams = 0, Counter[str]()
+        self._members_pool = ThreadPoolExecutor(2, "members")
+        self._log_reads, self._stream_counts = Counter[bool](), Counter[bool]()  # by `is_staff`
+        self._streams, self._budgets = Counter[str](), Budgets()
         self.backlogs: Callable[[], list[pb.Backlog]] = list
         self.clock_problem: Callable[[], str] = str
         self.is_draining = False
@@ -78,52 +88,70 @@ class Handlers:
         method, request = route.method, None
         try:
             token_hash, request = _token_hash(context), _parse(method, data)
+            caller = self._let_in(token_hash, method, request, len(data))
             if isinstance(route, Write):
-                accepted = await self._requests.write(Request(token_hash, request), len(data))
+                write = Request(token_hash, request)
+                accepted = await self._requests.write(write, len(data), caller.is_staff)
                 reply = reply_to(accepted)
                 if OMIT_VAR_POSITIONS not in (context.invocation_metadata() or ()):
                     add_var_positions(reply, accepted)
             elif isinstance(route, StateRead):
-                reply = await self._read_state(token_hash, route, request)
+                reply = await self._read_state(caller, route, request)
             else:
-                reply = await self._read_log(token_hash, route, request)
+                reply = await self._read_log(caller, route, request)
         except Exception as error:
             await _fail(context, method, request, error)
         _count(method, "OK", request, logging.DEBUG)
         return reply.SerializeToString()
 
-    async def _read_state(self, token_hash: bytes, route: StateRead[Q, R], request: Q) -> R:
+    def _let_in(self, token_hash: bytes, method: AnyMethod, request: object, size: int) -> _Caller:
+        """A member's token pays from its budget. One that is unknown is refused later, in turn."""
+        principal = self._requests.caller(token_hash)
+        if principal and not _is_staff(principal):
+            count = len(request.commands) if isinstance(request, pb.SubmitBatchRequest) else 1
+            costs = (
+                {COMMANDS: min(count, MAX_BATCH), BYTES: size} if method.is_write else {READS: 1}
+            )
+            self._budgets.spend(principal.name, costs)
+        return _Caller(token_hash, bool(principal and _is_staff(principal)))
+
+    async def _read_state(self, caller: _Caller, route: StateRead[Q, R], request: Q) -> R:
         def in_the_past(view: LogView, _: Q) -> R:
             return view.ask(
                 lambda past: route.answer(StateView(past, view.scope, view.now), request)
             )
 
         def in_the_present(committer: Committer) -> R:
-            scope, _, now, _ = _admit(token_hash, route.method, committer)
+            scope, _, now, _ = _admit(caller.token_hash, route.method, committer)
             view = StateView(committer.state, scope, now, self.backlogs(), self.clock_problem())
             return route.answer(view, request)
 
         if point_of(request):
-            return await self._read_log(token_hash, LogRead(route.method, in_the_past), request)
-        return await self._requests.read(in_the_present)
+            return await self._read_log(caller, LogRead(route.method, in_the_past), request)
+        return await self._requests.read(in_the_present, caller.is_staff)
 
-    async def _read_log(self, token_hash: bytes, route: LogRead[Q, R], request: Q) -> R:
-        admission = await self._requests.read(partial(_admit, token_hash, route.method))
+    async def _read_log(self, caller: _Caller, route: LogRead[Q, R], request: Q) -> R:
+        admit = partial(_admit, caller.token_hash, route.method)
+        admission = await self._requests.read(admit, caller.is_staff)
         point = point_of(request)
         return await self._with_view(
             admission, lambda view: route.answer(view.as_of(point), request), is_past=bool(point)
         )
 
     async def _stream(self, route: Stream[Q, R], data: bytes, context: Context) -> None:
-        caller, method = "", route.method
+        method, counted = route.method, None
         try:
             token_hash, request = _token_hash(context), _parse(method, data)
+            caller = self._let_in(token_hash, method, request, len(data))
             admit = partial(_admit, token_hash, method)
-            admission = await self._requests.read(admit)
-            name = admission.scope.principal.name
-            if self._streams.total() >= MAX_STREAMS or self._streams[name] >= MAX_STREAMS_EACH:
+            admission = await self._requests.read(admit, caller.is_staff)
+            name, is_staff = admission.scope.principal.name, _is_staff(admission.scope.principal)
+            if (
+                self._stream_counts[is_staff] >= MAX_STREAMS
+                or self._streams[name] >= MAX_STREAMS_EACH
+            ):
                 raise UnavailableError("OVERLOADED", "Too many streams are open. Close one first.")
-            self._streams[caller := name] += 1
+            self._count_stream(*(counted := (name, is_staff)), 1)
             while not self.is_draining:
                 replies = await self._with_view(admission, lambda view: route.fetch(view, request))
                 for reply in replies:
@@ -131,25 +159,30 @@ class Handlers:
                 if not replies:
                     await self._requests.changed(admission.size, timeout_seconds=1)
                     await asyncio.sleep(0.005)  # let a busy ledger's entries gather
-                admission = await self._requests.read(admit)  # the token may have ended
+                admission = await self._requests.read(admit, is_staff)  # the token may have ended
             raise UnavailableError("SHUTTING_DOWN", "The server is stopping. Resume the stream.")
         except grpc.aio.BaseError:
             pass  # the reader has hung up
         except Exception as error:
             await _fail(context, method, None, error)
         finally:
-            self._streams[caller] -= bool(caller)
+            if counted:
+                self._count_stream(*counted, -1)
+
+    def _count_stream(self, name: str, is_staff: bool, change: int) -> None:
+        self._streams[name] += change
+        self._stream_counts[is_staff] += change
 
     async def _with_view(
         self, admission: _Admission, read: Callable[[LogView], T], is_past: bool = False
     ) -> T:
         """Read the log on another thread and connection, where it cannot hold up a write."""
-        signer = self._signer
+        signer, is_staff = self._signer, _is_staff(admission.scope.principal)
         if signer and signer.verifier_key != admission.head.verifier_key:
             signer = None
 
         def ask_present(question: Callable[[State], A]) -> A:
-            asking = self._requests.read(lambda committer: question(committer.state))
+            asking = self._requests.read(lambda committer: question(committer.state), is_staff)
             return asyncio.run_coroutine_threadsafe(asking, self._loop).result(timeout=60)
 
         def run() -> T:
@@ -157,13 +190,18 @@ class Handlers:
             with self._database.reading() as reader:
                 return read(LogView(reader, scope, size, now, signer, self._past, ask_present))
 
-        if self._log_reads >= MAX_LOG_READS:
+        if self._log_reads[is_staff] >= MAX_LOG_READS:
             raise UnavailableError("OVERLOADED", "Too many reads are waiting. Try again shortly.")
-        self._log_reads += 1
+        self._log_reads[is_staff] += 1
+        pool = self._members_pool if not is_staff else self._past_pool if is_past else self._pool
         try:
-            return await self._loop.run_in_executor(self._past_pool if is_past else self._pool, run)
+            return await self._loop.run_in_executor(pool, run)
         finally:
-            self._log_reads -= 1
+            self._log_reads[is_staff] -= 1
+
+
+def _is_staff(principal: Principal) -> bool:
+    return principal.roles != (Role.MEMBER,)
 
 
 def _admit(token_hash: bytes, method: AnyMethod, committer: Committer) -> _Admission:

@@ -8,6 +8,7 @@ import asyncio
 import logging
 import queue
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Thread
@@ -16,9 +17,11 @@ from typing import Any, TypeVar
 from ledger.service.writes.committer import Committer, Request
 from ledger.service.writes.replies import Accepted
 from ledger.wire.errors import BusyError, DatabaseError, UnavailableError, database_unavailable
+from statemachine.model.values import Principal
 
 T = TypeVar("T")
 
+# Staff have this much room, and everyone else as much again, so neither can crowd the other out.
 MAX_QUEUED = 1_000
 MAX_QUEUED_BYTES = 32_000_000
 _GROUP_BYTES = 500_000
@@ -33,6 +36,7 @@ _log = logging.getLogger(__name__)
 class _Job:
     work: Request | Callable[[Committer], object]
     size_bytes: int
+    is_staff: bool
     future: asyncio.Future[object]
     outcome: object = None
 
@@ -43,7 +47,7 @@ class RequestQueue:
     def __init__(self, committer: Committer) -> None:
         self._committer, self._loop = committer, asyncio.get_running_loop()
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
-        self._queued = self._queued_bytes = 0
+        self._queued, self._queued_bytes = Counter[bool](), Counter[bool]()  # by `is_staff`
         self._thread = Thread(target=self._run, name="committer", daemon=True)
         self._changed = asyncio.Event()
         self._write_count, self._write_time = 0, 0.0
@@ -54,10 +58,20 @@ class RequestQueue:
         self.fault: asyncio.Future[Exception] = self._loop.create_future()  # the server must stop
         self._thread.start()
 
-    async def write(self, request: Request, size_bytes: int) -> Accepted:
+    def caller(self, token_hash: bytes) -> Principal | None:
+        """Whose the token seems to be. It serves to share out room, and never to admit anyone."""
+        state = self._committer.state
+        principal = state.principals.get(state.tokens.get(token_hash, ""))
+        return (
+            principal
+            if principal and principal.token_hash == token_hash and not principal.revoked
+            else None
+        )
+
+    async def write(self, request: Request, size_bytes: int, is_staff: bool = True) -> Accepted:
         self._write_count += 1
         try:
-            accepted: Accepted = await self._submit(request, size_bytes)
+            accepted: Accepted = await self._submit(request, size_bytes, is_staff)
         finally:
             self._write_count, self._write_time = self._write_count - 1, time.monotonic()
         return accepted
@@ -66,8 +80,8 @@ class RequestQueue:
         """Or has only just written, so that its notices are going out. Any thread can ask."""
         return bool(self._write_count) or time.monotonic() < self._write_time + _NOTICE_SECONDS
 
-    async def read(self, question: Callable[[Committer], T]) -> T:
-        answer: T = await self._submit(question, 0)
+    async def read(self, question: Callable[[Committer], T], is_staff: bool = True) -> T:
+        answer: T = await self._submit(question, 0, is_staff)
         return answer
 
     async def changed(self, size: int, timeout_seconds: float) -> None:
@@ -84,15 +98,18 @@ class RequestQueue:
         await asyncio.to_thread(self._thread.join, 15)
 
     def _submit(
-        self, work: Request | Callable[[Committer], object], size: int
+        self, work: Request | Callable[[Committer], object], size: int, is_staff: bool
     ) -> asyncio.Future[Any]:
         if not self.is_healthy and time.monotonic() - self._turn_time > 1:
             raise _unavailable(isinstance(work, Request))  # it is waiting on the database again
-        if self._queued >= MAX_QUEUED or self._queued_bytes + size > MAX_QUEUED_BYTES:
+        if (
+            self._queued[is_staff] >= MAX_QUEUED
+            or self._queued_bytes[is_staff] + size > MAX_QUEUED_BYTES
+        ):
             raise UnavailableError("OVERLOADED", "The server's queue is full. Try again shortly.")
-        self._queued += 1
-        self._queued_bytes += size
-        job = _Job(work, size, self._loop.create_future())
+        self._queued[is_staff] += 1
+        self._queued_bytes[is_staff] += size
+        job = _Job(work, size, is_staff, self._loop.create_future())
         self._jobs.put(job)
         return job.future
 
@@ -152,8 +169,8 @@ class RequestQueue:
 
     def _finish(self, jobs: list[_Job], size: int, error: Exception | None) -> None:
         for job in jobs:
-            self._queued -= 1
-            self._queued_bytes -= job.size_bytes
+            self._queued[job.is_staff] -= 1
+            self._queued_bytes[job.is_staff] -= job.size_bytes
             outcome = _unavailable(isinstance(job.work, Request)) if error else job.outcome
             if job.future.cancelled():
                 continue
