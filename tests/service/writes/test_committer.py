@@ -10,7 +10,7 @@ def test_a_fault_in_one_command_spares_the_others_in_its_transaction(desk, monke
         yield events.SurplusWithdrawn("ABC", command.account, 1, 0, "")
         raise KeyError("a planted fault")
 
-    monkeypatch.setitem(decide._RULES, commands.WithdrawSurplus, broken)
+    monkeypatch.setitem(decide.RULES, commands.WithdrawSurplus, broken)
     methods = ["RecordContribution", "WithdrawSurplus", "RecordContribution"]
     first, failed, last = desk.committer.write(
         [desk.request(m, member_id="ABC", amount_cents=1) for m in methods]
