@@ -3050,7 +3050,7 @@ Global___AdvanceClockResponse: _TypeAlias = AdvanceClockResponse  # noqa: Y015
 
 @_typing.final
 class SubmitBatchRequest(_message.Message):
-    """Up to 1,000 commands, all booked or none.
+    """Up to 1,000 commands: all booked or none, unless they are independent.
 
     The batch and each command have request ids of their own, all different. A command that was
     accepted before under its id is answered and not booked again. A refused batch uses up the
@@ -3062,8 +3062,13 @@ class SubmitBatchRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
     COMMANDS_FIELD_NUMBER: _builtins.int
+    INDEPENDENT_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     validate_only: _builtins.bool
+    independent: _builtins.bool
+    """Each command is accepted or refused alone, under its own request id, as if it had been sent by
+    itself. They share one commit. The batch's own id is then not stored, and it has no entry.
+    """
     @_builtins.property
     def commands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Command]: ...
     def __init__(
@@ -3072,10 +3077,11 @@ class SubmitBatchRequest(_message.Message):
         request_id: _builtins.str | None = ...,
         validate_only: _builtins.bool | None = ...,
         commands: _abc.Iterable[Global___Command | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        independent: _builtins.bool | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["commands", b"commands", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["commands", b"commands", "independent", b"independent", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -3107,6 +3113,56 @@ class SubmitBatchResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__entry_position) -> _WhichOneofReturnType__entry_position | None: ...
 
 Global___SubmitBatchResponse: _TypeAlias = SubmitBatchResponse  # noqa: Y015
+
+@_typing.final
+class CommandError(_message.Message):
+    """What the command's status would have said, had it been sent by itself."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REASON_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    METADATA_FIELD_NUMBER: _builtins.int
+    reason: _builtins.str
+    message: _builtins.str
+    @_builtins.property
+    def metadata(self) -> _containers.RepeatedCompositeFieldContainer[Global___CommandFact]: ...
+    def __init__(
+        self,
+        *,
+        reason: _builtins.str | None = ...,
+        message: _builtins.str | None = ...,
+        metadata: _abc.Iterable[Global___CommandFact | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["message", b"message", "metadata", b"metadata", "reason", b"reason"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CommandError: _TypeAlias = CommandError  # noqa: Y015
+
+@_typing.final
+class CommandFact(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    value: _builtins.str
+    def __init__(
+        self,
+        *,
+        name: _builtins.str | None = ...,
+        value: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CommandFact: _TypeAlias = CommandFact  # noqa: Y015
 
 @_typing.final
 class CreateLedger(_message.Message):
@@ -3463,6 +3519,7 @@ class Reply(_message.Message):
     SEND_PAYOUTS_FIELD_NUMBER: _builtins.int
     CANCEL_PAYOUT_FIELD_NUMBER: _builtins.int
     CLOSE_MONTH_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def put_members(self) -> Global___PutMembersResponse: ...
     @_builtins.property
@@ -3523,6 +3580,10 @@ class Reply(_message.Message):
     def cancel_payout(self) -> Global___CancelPayoutResponse: ...
     @_builtins.property
     def close_month(self) -> Global___CloseMonthResponse: ...
+    @_builtins.property
+    def error(self) -> Global___CommandError:
+        """In an independent batch, why this command did not succeed."""
+
     def __init__(
         self,
         *,
@@ -3556,12 +3617,13 @@ class Reply(_message.Message):
         send_payouts: Global___SendPayoutsResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         cancel_payout: Global___CancelPayoutResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         close_month: Global___CloseMonthResponse | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        error: Global___CommandError | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "close_month", b"close_month", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "close_month", b"close_month", "error", b"error", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "close_month", b"close_month", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["add_bank_account", b"add_bank_account", "add_closure", b"add_closure", "add_principal", b"add_principal", "allocate_line", b"allocate_line", "approve_override", b"approve_override", "approve_payout", b"approve_payout", "cancel_payout", b"cancel_payout", "close_month", b"close_month", "error", b"error", "kind", b"kind", "open_fund", b"open_fund", "pair_line", b"pair_line", "place_hold", b"place_hold", "propose_override", b"propose_override", "put_members", b"put_members", "record_contribution", b"record_contribution", "record_deposit", b"record_deposit", "record_zone_rules", b"record_zone_rules", "reject_override", b"reject_override", "remove_bank_account", b"remove_bank_account", "review_increase", b"review_increase", "revoke_principal", b"revoke_principal", "rotate_token", b"rotate_token", "send_payouts", b"send_payouts", "size_fund", b"size_fund", "submit_positions", b"submit_positions", "submit_statement", b"submit_statement", "submit_stress_report", b"submit_stress_report", "transfer_funds", b"transfer_funds", "withdraw_margin", b"withdraw_margin", "withdraw_surplus", b"withdraw_surplus", "write_off_line", b"write_off_line"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "transfer_funds", "place_hold", "record_zone_rules", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line", "approve_payout", "send_payouts", "cancel_payout", "close_month"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["put_members", "open_fund", "submit_stress_report", "record_deposit", "withdraw_margin", "size_fund", "record_contribution", "withdraw_surplus", "submit_positions", "propose_override", "approve_override", "reject_override", "review_increase", "add_principal", "rotate_token", "revoke_principal", "add_closure", "transfer_funds", "place_hold", "record_zone_rules", "add_bank_account", "remove_bank_account", "submit_statement", "allocate_line", "pair_line", "write_off_line", "approve_payout", "send_payouts", "cancel_payout", "close_month", "error"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 

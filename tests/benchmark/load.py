@@ -38,9 +38,11 @@ def deposit():
     )
 
 
-def batch(size=1_000):
+def batch(size=1_000, independent=False):
     commands = [{"record_deposit": deposit()} for _ in range(size)]
-    return pb.SubmitBatchRequest(request_id=deposit().request_id, commands=commands)
+    return pb.SubmitBatchRequest(
+        request_id=deposit().request_id, commands=commands, independent=independent
+    )
 
 
 @dataclass

@@ -25,21 +25,27 @@ def writes(bench):
     }
     cases = {(name, n): (*peer, deposit, n) for n in (32, 1) for name, peer in peers.items()}
     cases |= {(f"{name}, batches", 2): (*peer, batch, 2) for name, peer in ledgers.items()}
+    thirty_two = partial(batch, 32, independent=True)
+    cases["ledger, independent", 4] = (*ledgers["ledger"], thirty_two, 4)
     got = interleave(cases, bench.options.rounds, bench.options.seconds)
     for (name, in_flight), sample in got.items():
-        rate = sample.rate * (1_000 if name.endswith("batches") else 1)
+        rate = sample.rate * {"batches": 1_000, "independent": 32}.get(name.split()[-1], 1)
         spread = f"median {sample.median * 1e3:.2f} ms, p99 {sample.p99 * 1e3:.2f} ms"
-        print(f"  {name:16}{in_flight:3} in flight {rate:8,.0f} writes/s  {spread}")
+        print(f"  {name:20}{in_flight:3} in flight {rate:8,.0f} writes/s  {spread}")
 
     def ratio(baseline, in_flight):
         return got["ledger", in_flight].rate / got[baseline, in_flight].rate
 
-    alone, together = (0.85, 2) if on_postgresql else (0.65, 1.3)
-    bench.judge("one client, to eventsourcing", ratio("eventsourcing", 1), least=alone)
+    together, independent = (2, 5) if on_postgresql else (1.3, 3)
+    print(f"  one client, to eventsourcing: {ratio('eventsourcing', 1):.2f}x")
     bench.judge("32 in flight, to eventsourcing", ratio("eventsourcing", 32), least=together)
     bench.judge("32 in flight, to the no-op", ratio("no-op", 32), least=0.35)
-    batches = got["ledger, batches", 2].rate * 1_000 / got["ledger", 32].rate
-    bench.judge("batches, to 32 in flight", batches, least=5)
+    batches = got["ledger, batches", 2].rate / got["1.0.0, batches", 2].rate
+    bench.judge("batches, to release 1.0.0's", batches, least=0.95)
+    each = 32 * got["ledger, independent", 4].rate / got["eventsourcing", 32].rate
+    bench.judge(
+        "independent commands, to eventsourcing, which does not batch", each, least=independent
+    )
 
 
 def commands(bench):

@@ -13,9 +13,9 @@ from ledger.audit.checkpoints import Signer
 from ledger.service import metrics
 from ledger.service.clock import wall_clock
 from ledger.service.high_water import HighWaterMark, Reach
-from ledger.service.writes.parsing import ParsedWrite, parse_write
+from ledger.service.writes.parsing import Parsed, parse_request
 from ledger.service.writes.pending_entries import PendingEntries
-from ledger.service.writes.replies import Accepted
+from ledger.service.writes.replies import Answer
 from ledger.store import log, schema, snapshots
 from ledger.store.database import Database
 from ledger.store.reader import Reader
@@ -91,7 +91,7 @@ class Committer:
             self._follow_log(writer)
             self._confirm(writer)
 
-    def write(self, requests: Sequence[Request]) -> list[Accepted | Exception]:
+    def write(self, requests: Sequence[Request]) -> list[Answer | Exception]:
         """Decide the requests in order and commit them together. Each gets its own answer."""
         if self.clock_fault:
             self.catch_up()
@@ -113,25 +113,25 @@ class Committer:
             if not (isinstance(command, CreateLedger) and self.state.size):  # another server won
                 pending.record(HOST, command, time or pending.now)
 
-    def _write(self, requests: Sequence[Request]) -> list[Accepted | Exception]:
+    def _write(self, requests: Sequence[Request]) -> list[Answer | Exception]:
         with self._transaction() as pending:
             parsed = [self._parse(request, pending.now) for request in requests]
-            pending.recall([write for write in parsed if isinstance(write, ParsedWrite)])
+            pending.recall([write for write in parsed if isinstance(write, Parsed)])
             return [
-                self._answer(pending, request, write) if isinstance(write, ParsedWrite) else write
+                self._answer(pending, request, write) if isinstance(write, Parsed) else write
                 for request, write in zip(requests, parsed, strict=True)
             ]
 
-    def _parse(self, request: Request, now: datetime) -> ParsedWrite | RefusedError:
+    def _parse(self, request: Request, now: datetime) -> Parsed | RefusedError:
         try:
             principal = authenticate(self.state, request.token_hash, now)
-            return parse_write(principal, method_of(request.message), request.message)
+            return parse_request(principal, method_of(request.message), request.message)
         except RefusedError as error:
             return error
 
     def _answer(
-        self, pending: PendingEntries, request: Request, write: ParsedWrite
-    ) -> Accepted | Exception:
+        self, pending: PendingEntries, request: Request, write: Parsed
+    ) -> Answer | Exception:
         try:
             authenticate(self.state, request.token_hash, pending.now)  # it may just be revoked
             return pending.answer(write)

@@ -1,6 +1,7 @@
 """A write as it arrives, checked for form and made ready to decide."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,10 +34,42 @@ class ParsedWrite:
     parts: list["ParsedWrite"] = field(default_factory=list)
 
 
+@dataclass(slots=True)
+class IndependentWrites:
+    """A batch whose commands stand alone. One that is malformed has its answer already."""
+
+    request_id: str
+    validate_only: bool
+    items: list[ParsedWrite | RefusedError]
+
+
+Parsed = ParsedWrite | IndependentWrites
+
+
+def parse_request(principal: Principal, method: AnyMethod, request: Any) -> Parsed:
+    if not (method is SUBMIT_BATCH and request.independent):
+        return parse_write(principal, method, request)
+    Scope(principal, method)
+    _require_request_id(request)
+    items: list[ParsedWrite | RefusedError] = []
+    for command in _commands_of(request):
+        try:
+            items.append(_parse_part(principal, command))
+        except RefusedError as error:
+            items.append(error)
+    return IndependentWrites(request.request_id, request.validate_only, items)
+
+
+def commands_in(parsed: Parsed) -> list[ParsedWrite]:
+    """Each write that has a request id to look up."""
+    if isinstance(parsed, IndependentWrites):
+        return [item for item in parsed.items if isinstance(item, ParsedWrite)]
+    return [parsed, *parsed.parts]
+
+
 def parse_write(principal: Principal, method: AnyMethod, request: Any) -> ParsedWrite:
     scope = Scope(principal, method)
-    if not _REQUEST_ID.fullmatch(request.request_id):
-        raise invalid_field("request_id", "is required: 1 to 128 printable ASCII characters")
+    _require_request_id(request)
     content = pb.Command(**{method.kind: request})
     content.DiscardUnknownFields()
     stored: Any = held(content)
@@ -84,19 +117,33 @@ def _plain_report(content: pb.Command) -> SubmitPositions | None:
     return replace(decode(SubmitPositions, head), positions=tuple(positions))
 
 
-def _parse_parts(principal: Principal, batch: pb.SubmitBatchRequest) -> list[ParsedWrite]:
+def _require_request_id(request: Any) -> None:
+    if not _REQUEST_ID.fullmatch(request.request_id):
+        raise invalid_field("request_id", "is required: 1 to 128 printable ASCII characters")
+
+
+def _commands_of(batch: pb.SubmitBatchRequest) -> Sequence[pb.Command]:
     if not 1 <= len(batch.commands) <= MAX_BATCH:
         problem = f"has {len(batch.commands):,} items, and a batch takes 1 to {MAX_BATCH:,}"
         raise invalid_field("commands", problem)
+    return batch.commands
+
+
+def _parse_part(principal: Principal, command: pb.Command) -> ParsedWrite:
+    name = command.WhichOneof("kind") or ""
+    if name not in _BATCHABLE:
+        raise invalid_field("kind", "must be a command that can be in a batch")
+    part = parse_write(principal, WRITES_BY_KIND[name], getattr(command, name))
+    if part.validate_only:
+        raise invalid_field("validate_only", "belongs on the batch, not on its commands")
+    return part
+
+
+def _parse_parts(principal: Principal, batch: pb.SubmitBatchRequest) -> list[ParsedWrite]:
     parts, used_ids = [], {batch.request_id}
-    for index, command in enumerate(batch.commands):
+    for index, command in enumerate(_commands_of(batch)):
         try:
-            name = command.WhichOneof("kind") or ""
-            if name not in _BATCHABLE:
-                raise invalid_field("kind", "must be a command that can be in a batch")
-            part = parse_write(principal, WRITES_BY_KIND[name], held(command))
-            if part.validate_only:
-                raise invalid_field("validate_only", "belongs on the batch, not on its commands")
+            part = _parse_part(principal, command)
             if part.request_id in used_ids:
                 raise invalid_field("request_id", "is used twice in this batch")
         except RefusedError as error:

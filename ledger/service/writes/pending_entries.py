@@ -7,9 +7,14 @@ from time import monotonic
 
 from ledger import api as pb
 from ledger.service.clock import ledger_ahead
-from ledger.service.writes.parsing import ParsedWrite, refuse_batch
+from ledger.service.writes.parsing import (
+    Parsed,
+    ParsedWrite,
+    commands_in,
+    refuse_batch,
+)
 from ledger.service.writes.recalling import recall_awaited, recall_for
-from ledger.service.writes.replies import Accepted, refusal_of
+from ledger.service.writes.replies import Accepted, Answer, Answers, refusal_of
 from ledger.store.entries import FORMAT_VERSION, read_entry
 from ledger.store.rows import LogTip
 from ledger.store.writer import Writer
@@ -42,13 +47,14 @@ class PendingEntries:
     ) -> None:
         self._writer, self._state, self.now = writer, state, now
         self.tip, self._stored_size = tip.branch(), state.size
+        self._kept_size = state.size  # the entries before the request in hand
         self._machine_time, self._spoke_time = machine_time, monotonic()
         self._stored: dict[tuple[str, str], int] = {}
         self._added: dict[tuple[str, str], pb.Entry] = {}
 
-    def recall(self, writes: Sequence[ParsedWrite]) -> None:
+    def recall(self, writes: Sequence[Parsed]) -> None:
         """Fetch, in bulk, the request ids and the payments that these writes could run into."""
-        if parts := [part for whole in writes for part in (whole, *whole.parts)]:
+        if parts := [part for whole in writes for part in commands_in(whole)]:
             self._stored = recall_for(self._writer, self._state, parts, self._stored_size)
 
     def pass_deadlines(self, until: datetime) -> None:
@@ -62,21 +68,31 @@ class PendingEntries:
             raise RefusedError(refusal.reason, refusal.message)
         self._append("", pb.Command(**encode_kind(command)), decision)
 
-    def answer(self, write: ParsedWrite) -> Accepted | RefusedError:
+    def answer(self, write: Parsed) -> Answer | RefusedError:
         """If this raises, nothing has changed."""
+        self._kept_size = self._state.size
         with self._attempt() as attempt:
             attempt.keep = not write.validate_only
-            try:
-                return self._batch(write) if write.method is SUBMIT_BATCH else self._single(write)
-            except RefusedError as error:
-                if write.validate_only and not self._is_stored(write):
-                    error.metadata.pop("entry_position", None)
-                return error
+            if isinstance(write, ParsedWrite):
+                return self._outcome(write, write.validate_only)
+            return Answers(
+                self._outcome(item, write.validate_only) if isinstance(item, ParsedWrite) else item
+                for item in write.items
+            )
 
-    def _single(self, write: ParsedWrite) -> Accepted:
-        entry = self._earlier(write)
-        stored = bool(entry) or not write.validate_only
-        entry = entry or self._decide(write)
+    def _outcome(self, write: ParsedWrite, is_preview: bool) -> Accepted | RefusedError:
+        try:
+            if write.method is SUBMIT_BATCH:
+                return self._batch(write)
+            return self._single(write, is_preview)
+        except RefusedError as error:
+            if is_preview and not self._is_stored(write):
+                error.metadata.pop("entry_position", None)
+            return error
+
+    def _single(self, write: ParsedWrite, is_preview: bool) -> Accepted:
+        entry = self._earlier(write) or self._decide(write)
+        stored = not is_preview or entry.position < self._kept_size
         if entry.HasField("refusal"):
             raise refusal_of(entry)
         return Accepted(entry, stored)

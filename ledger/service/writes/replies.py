@@ -1,6 +1,6 @@
 """A write's reply, made from its entry and nothing else, so that a retry gets the same bytes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from google.protobuf.message import Message
@@ -24,6 +24,12 @@ class Accepted(NamedTuple):
     parts: Sequence[pb.Entry] = ()  # the entries of a batch's commands
 
 
+class Answers(tuple[Accepted | RefusedError, ...]):
+    """To each command of an independent batch."""
+
+
+Answer = Accepted | Answers
+
 # For each write whose response has fields of its own, the function that fills them.
 BUILDERS: dict[str, Callable[[pb.Entry], Any]] = {}
 _Builder = Callable[[pb.Entry], M]
@@ -37,8 +43,10 @@ def _reply_of(method: m.Method[Message, M]) -> Callable[[_Builder[M]], _Builder[
     return register
 
 
-def reply_to(accepted: Accepted) -> Message:
-    entry, is_stored, parts = accepted
+def reply_to(answer: Answer) -> Message:
+    if isinstance(answer, Answers):
+        return _replies_to(answer)
+    entry, is_stored, parts = answer
     kind = entry.command.WhichOneof("kind") or ""
     reply: Any = BUILDERS[kind](entry) if kind in BUILDERS else m.WRITES_BY_KIND[kind].response()
     if is_stored:
@@ -47,11 +55,26 @@ def reply_to(accepted: Accepted) -> Message:
             reply.payment_reference = reference
     if entry.advice.warnings:
         reply.warnings.extend(entry.advice.warnings)
-    for part in parts:
-        kind = part.command.WhichOneof("kind") or ""
-        reply.replies.add(**{kind: reply_to(Accepted(part, is_stored))})
+    if parts:
+        reply.MergeFrom(_replies_to(Accepted(part, is_stored) for part in parts))
     assert isinstance(reply, Message)
     return reply
+
+
+def _replies_to(outcomes: Iterable[Accepted | RefusedError]) -> pb.SubmitBatchResponse:
+    batch = pb.SubmitBatchResponse()
+    for outcome in outcomes:
+        if isinstance(outcome, RefusedError):
+            facts = [
+                {"name": name, "value": value} for name, value in sorted(outcome.metadata.items())
+            ]
+            batch.replies.add(
+                error={"reason": outcome.reason, "message": outcome.message, "metadata": facts}
+            )
+        else:
+            kind = outcome.entry.command.WhichOneof("kind") or ""
+            getattr(batch.replies.add(), kind).CopyFrom(reply_to(outcome))
+    return batch
 
 
 def refusal_of(entry: pb.Entry) -> RefusedError:
@@ -175,13 +198,19 @@ def submit_positions(entry: pb.Entry) -> pb.SubmitPositionsResponse:
     )
 
 
-def add_var_positions(reply: Message, accepted: Accepted) -> None:
+def add_var_positions(reply: Message, accepted: Answer) -> None:
     """The rest of that reply, alone or in a batch. It is slow to make, so a caller may decline."""
     if isinstance(reply, pb.SubmitBatchResponse):
-        for part, entry in zip(reply.replies, accepted.parts, strict=True):
+        for index, part in enumerate(reply.replies):
             if part.HasField("submit_positions"):
-                add_var_positions(part.submit_positions, Accepted(entry, accepted.is_stored))
-    elif isinstance(reply, pb.SubmitPositionsResponse):
+                own = (
+                    accepted[index]
+                    if isinstance(accepted, Answers)
+                    else Accepted(accepted.parts[index], False)
+                )
+                assert isinstance(own, Accepted)
+                add_var_positions(part.submit_positions, own)
+    elif isinstance(reply, pb.SubmitPositionsResponse) and isinstance(accepted, Accepted):
         charged = {line.security_id for line in reply.lines}
         report = decode(SubmitPositions, accepted.entry.command.submit_positions)
         rest = [encode(row) for row in net(report.positions) if row.security_id not in charged]

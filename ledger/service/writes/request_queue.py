@@ -15,7 +15,7 @@ from threading import Thread
 from typing import Any, TypeVar
 
 from ledger.service.writes.committer import Committer, Request
-from ledger.service.writes.replies import Accepted
+from ledger.service.writes.replies import Answer
 from ledger.wire.errors import BusyError, DatabaseError, UnavailableError, database_unavailable
 from statemachine.model.values import Principal
 
@@ -68,10 +68,10 @@ class RequestQueue:
             else None
         )
 
-    async def write(self, request: Request, size_bytes: int, is_staff: bool = True) -> Accepted:
+    async def write(self, request: Request, size_bytes: int, is_staff: bool = True) -> Answer:
         self._write_count += 1
         try:
-            accepted: Accepted = await self._submit(request, size_bytes, is_staff)
+            accepted: Answer = await self._submit(request, size_bytes, is_staff)
         finally:
             self._write_count, self._write_time = self._write_count - 1, time.monotonic()
         return accepted
