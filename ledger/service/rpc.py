@@ -134,8 +134,9 @@ class Handlers:
         admit = partial(_admit, caller.token_hash, route.method)
         admission = await self._requests.read(admit, caller.is_staff)
         point = point_of(request)
+        is_past = bool(point or getattr(request, "date", ""))
         return await self._with_view(
-            admission, lambda view: route.answer(view.as_of(point), request), is_past=bool(point)
+            admission, lambda view: route.answer(view.as_of(point), request), is_past=is_past
         )
 
     async def _stream(self, route: Stream[Q, R], data: bytes, context: Context) -> None:

@@ -1095,16 +1095,22 @@ class GetReconciliationRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     AS_OF_FIELD_NUMBER: _builtins.int
+    DATE_FIELD_NUMBER: _builtins.int
+    date: _builtins.str
+    """As of the final statements of this day, and the postings with an accounting date up to it,
+    whenever either was recorded. For a day in a closed month, the answer never changes.
+    """
     @_builtins.property
     def as_of(self) -> Global___AsOf: ...
     def __init__(
         self,
         *,
         as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        date: _builtins.str | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "date", b"date"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1141,8 +1147,11 @@ class ListReconcilingItemsRequest(_message.Message):
     PAGE_SIZE_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     AS_OF_FIELD_NUMBER: _builtins.int
+    DATE_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
     page_token: _builtins.str
+    date: _builtins.str
+    """As in GetReconciliationRequest."""
     @_builtins.property
     def as_of(self) -> Global___AsOf: ...
     def __init__(
@@ -1151,10 +1160,11 @@ class ListReconcilingItemsRequest(_message.Message):
         page_size: _builtins.int | None = ...,
         page_token: _builtins.str | None = ...,
         as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        date: _builtins.str | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "date", b"date", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1879,6 +1889,338 @@ class GetStatementResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetStatementResponse: _TypeAlias = GetStatementResponse  # noqa: Y015
+
+@_typing.final
+class GetMonthRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MONTH_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    month: _builtins.str
+    """Left out, the next month to close. Until one is closed, that is last month."""
+    @_builtins.property
+    def as_of(self) -> Global___AsOf: ...
+    def __init__(
+        self,
+        *,
+        month: _builtins.str | None = ...,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "month", b"month"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetMonthRequest: _TypeAlias = GetMonthRequest  # noqa: Y015
+
+@_typing.final
+class GetMonthResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MONTH_FIELD_NUMBER: _builtins.int
+    CLOSED_FIELD_NUMBER: _builtins.int
+    ENTRY_POSITION_FIELD_NUMBER: _builtins.int
+    CLOSE_TIME_FIELD_NUMBER: _builtins.int
+    CHECKPOINT_FIELD_NUMBER: _builtins.int
+    OBSTACLES_FIELD_NUMBER: _builtins.int
+    INTEREST_CENTS_FIELD_NUMBER: _builtins.int
+    CLOSABLE_FIELD_NUMBER: _builtins.int
+    month: _builtins.str
+    closed: _builtins.bool
+    """Closing a month closes every earlier one too."""
+    entry_position: _builtins.int
+    """The entry that closed it. For an open month, the last entry."""
+    checkpoint: _builtins.str
+    """The log up to the entry that closed it, as a signed note. Empty while the month is open, or if
+    this server lacks the signing key.
+    """
+    interest_cents: _builtins.int
+    """The month's interest that has been shared among the members. It is posted in a later month."""
+    closable: _builtins.bool
+    """False before edition 3, in which months have their reports and stay open."""
+    @_builtins.property
+    def close_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def obstacles(self) -> _containers.RepeatedCompositeFieldContainer[_entry_pb2.Refusal]:
+        """Each refusal that stands in the way of closing it, without its facts."""
+
+    def __init__(
+        self,
+        *,
+        month: _builtins.str | None = ...,
+        closed: _builtins.bool | None = ...,
+        entry_position: _builtins.int | None = ...,
+        close_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        checkpoint: _builtins.str | None = ...,
+        obstacles: _abc.Iterable[_entry_pb2.Refusal | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        interest_cents: _builtins.int | None = ...,
+        closable: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["close_time", b"close_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["checkpoint", b"checkpoint", "closable", b"closable", "close_time", b"close_time", "closed", b"closed", "entry_position", b"entry_position", "interest_cents", b"interest_cents", "month", b"month", "obstacles", b"obstacles"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetMonthResponse: _TypeAlias = GetMonthResponse  # noqa: Y015
+
+@_typing.final
+class GetTrialBalanceRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MONTH_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    month: _builtins.str
+    @_builtins.property
+    def as_of(self) -> Global___AsOf: ...
+    def __init__(
+        self,
+        *,
+        month: _builtins.str | None = ...,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "month", b"month"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetTrialBalanceRequest: _TypeAlias = GetTrialBalanceRequest  # noqa: Y015
+
+@_typing.final
+class TrialBalanceLine(_message.Message):
+    """Opening balance + debits - credits = closing balance. So cash is above zero, what the house owes
+    is below zero, and the balances of all accounts add up to nothing.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    OPENING_CENTS_FIELD_NUMBER: _builtins.int
+    DEBITS_CENTS_FIELD_NUMBER: _builtins.int
+    CREDITS_CENTS_FIELD_NUMBER: _builtins.int
+    CLOSING_CENTS_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """One of cash, suspense, clearing_fund, family_issued, barred_margin, released_margin,
+    house:fees, house:interest and house:other, or house: and a default's id.
+    """
+    opening_cents: _builtins.int
+    debits_cents: _builtins.int
+    credits_cents: _builtins.int
+    closing_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        account: _builtins.str | None = ...,
+        opening_cents: _builtins.int | None = ...,
+        debits_cents: _builtins.int | None = ...,
+        credits_cents: _builtins.int | None = ...,
+        closing_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "closing_cents", b"closing_cents", "credits_cents", b"credits_cents", "debits_cents", b"debits_cents", "opening_cents", b"opening_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrialBalanceLine: _TypeAlias = TrialBalanceLine  # noqa: Y015
+
+@_typing.final
+class GetTrialBalanceResponse(_message.Message):
+    """By accounting date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def accounts(self) -> _containers.RepeatedCompositeFieldContainer[Global___TrialBalanceLine]: ...
+    def __init__(
+        self,
+        *,
+        accounts: _abc.Iterable[Global___TrialBalanceLine | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetTrialBalanceResponse: _TypeAlias = GetTrialBalanceResponse  # noqa: Y015
+
+@_typing.final
+class ListJournalRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    MONTH_FIELD_NUMBER: _builtins.int
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    page_token: _builtins.str
+    month: _builtins.str
+    member_id: _builtins.str
+    @_builtins.property
+    def as_of(self) -> Global___AsOf: ...
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int | None = ...,
+        page_token: _builtins.str | None = ...,
+        month: _builtins.str | None = ...,
+        member_id: _builtins.str | None = ...,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "member_id", b"member_id", "month", b"month", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListJournalRequest: _TypeAlias = ListJournalRequest  # noqa: Y015
+
+@_typing.final
+class JournalLine(_message.Message):
+    """A movement of money, as the accountants see it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNTING_DATE_FIELD_NUMBER: _builtins.int
+    DEBIT_ACCOUNT_FIELD_NUMBER: _builtins.int
+    CREDIT_ACCOUNT_FIELD_NUMBER: _builtins.int
+    MOVEMENT_FIELD_NUMBER: _builtins.int
+    accounting_date: _builtins.str
+    debit_account: _builtins.str
+    """As the trial balance names them. Each half of a move from one member to another has
+    between_members on its other side.
+    """
+    credit_account: _builtins.str
+    @_builtins.property
+    def movement(self) -> _values_pb2.Movement:
+        """Its balances follow the order of the log, and not the accounting dates."""
+
+    def __init__(
+        self,
+        *,
+        accounting_date: _builtins.str | None = ...,
+        debit_account: _builtins.str | None = ...,
+        credit_account: _builtins.str | None = ...,
+        movement: _values_pb2.Movement | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["movement", b"movement"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounting_date", b"accounting_date", "credit_account", b"credit_account", "debit_account", b"debit_account", "movement", b"movement"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___JournalLine: _TypeAlias = JournalLine  # noqa: Y015
+
+@_typing.final
+class ListJournalResponse(_message.Message):
+    """Those with an accounting date in the month, in the order of the log."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LINES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    @_builtins.property
+    def lines(self) -> _containers.RepeatedCompositeFieldContainer[Global___JournalLine]: ...
+    def __init__(
+        self,
+        *,
+        lines: _abc.Iterable[Global___JournalLine | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        next_page_token: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lines", b"lines", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListJournalResponse: _TypeAlias = ListJournalResponse  # noqa: Y015
+
+@_typing.final
+class ListMonthBalancesRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    MONTH_FIELD_NUMBER: _builtins.int
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    page_token: _builtins.str
+    month: _builtins.str
+    member_id: _builtins.str
+    """Left out, every member that held or moved money in the month."""
+    @_builtins.property
+    def as_of(self) -> Global___AsOf: ...
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int | None = ...,
+        page_token: _builtins.str | None = ...,
+        month: _builtins.str | None = ...,
+        member_id: _builtins.str | None = ...,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "member_id", b"member_id", "month", b"month", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListMonthBalancesRequest: _TypeAlias = ListMonthBalancesRequest  # noqa: Y015
+
+@_typing.final
+class MonthBalances(_message.Message):
+    """A member's four accounts over a month, by accounting date. ListJournal gives the lines."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    ACCOUNTS_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    @_builtins.property
+    def accounts(self) -> _containers.RepeatedCompositeFieldContainer[Global___AccountSummary]: ...
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        accounts: _abc.Iterable[Global___AccountSummary | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "member_id", b"member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MonthBalances: _TypeAlias = MonthBalances  # noqa: Y015
+
+@_typing.final
+class ListMonthBalancesResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBERS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    @_builtins.property
+    def members(self) -> _containers.RepeatedCompositeFieldContainer[Global___MonthBalances]: ...
+    def __init__(
+        self,
+        *,
+        members: _abc.Iterable[Global___MonthBalances | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        next_page_token: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["members", b"members", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListMonthBalancesResponse: _TypeAlias = ListMonthBalancesResponse  # noqa: Y015
 
 @_typing.final
 class ExplainRequest(_message.Message):

@@ -154,6 +154,12 @@ LIST_MEMBER_CHANGES = _method(
     pb.ListMemberChangesRequest, pb.ListMemberChangesResponse, _READERS | _OWN
 )
 GET_STATEMENT = _method(pb.GetStatementRequest, pb.GetStatementResponse, _READERS | _OWN)
+GET_MONTH = _method(pb.GetMonthRequest, pb.GetMonthResponse, _READERS | _OWN)
+GET_TRIAL_BALANCE = _method(pb.GetTrialBalanceRequest, pb.GetTrialBalanceResponse, _READERS)
+LIST_JOURNAL = _method(pb.ListJournalRequest, pb.ListJournalResponse, _READERS | _OWN)
+LIST_MONTH_BALANCES = _method(
+    pb.ListMonthBalancesRequest, pb.ListMonthBalancesResponse, _READERS | _OWN
+)
 EXPLAIN = _method(pb.ExplainRequest, pb.ExplainResponse, _READERS | _OWN)
 GET_RECEIPT = _method(pb.GetReceiptRequest, pb.GetReceiptResponse, _READERS | _OWN)
 

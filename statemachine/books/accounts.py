@@ -34,6 +34,12 @@ def house(purpose: str) -> Book:
     return Book(purpose, Account.HOUSE)
 
 
+def name_of(account: Account, purpose: str = "") -> str:
+    """In the trial balance and the journal, as in `clearing_fund` or `house:fees`."""
+    name = account.name.lower()
+    return f"{name}:{purpose or 'other'}" if account is Account.HOUSE else name
+
+
 class About(Value):
     """What a line of history says besides its amount. `Movement` documents each field."""
 

@@ -17,6 +17,7 @@ from statemachine.model.values import MovementKind
 
 _PAYMENTS = (MovementKind.DEPOSIT, MovementKind.CONTRIBUTION)
 _OF_A_LINE = (MovementKind.SUSPENSE, MovementKind.WRITE_OFF)
+DATED_BY_THE_BANK = (*_PAYMENTS, *_OF_A_LINE)  # any other posting has its entry's own date
 
 
 class Dater:

@@ -15,6 +15,10 @@ class Closing(Value):
     interest_cents: int = 0  # what has been shared
 
 
+def first_date_after(closed_month: str) -> date:
+    return first_of(add_months(closed_month, 1)) if closed_month else date.min
+
+
 class MonthsState(AccountState):
     def __init__(self) -> None:
         super().__init__()
@@ -29,13 +33,9 @@ class MonthsState(AccountState):
         self.month_changes = Table[tuple[str, str], tuple[int, int]](journal)
         self.fees = Table[str, int](journal)  # what each member has been charged, less refunds
 
-    def first_open_date(self, position: int | None = None) -> date:
-        """The earliest day that a posting can be dated: now, or in the entry at `position`."""
-        closed = self.head.closed_month
-        if position is not None:
-            before = (key for key, x in self.closings.items() if x.entry_position < position)
-            closed = max(before, default="")
-        return first_of(add_months(closed, 1)) if closed else date.min
+    def first_open_date(self) -> date:
+        """The earliest day that a posting can be dated."""
+        return first_date_after(self.head.closed_month)
 
     def daily_sums(self, month: str) -> dict[str, int]:
         """Each member's end-of-day money in all its accounts, summed over an open month's days."""

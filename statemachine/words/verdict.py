@@ -37,16 +37,20 @@ class ReconciliationFault(Value):
     amount_cents: int = 0
 
 
-def faults_of(state: State, totals: Totals, today: date) -> list[ReconciliationFault]:
+def faults_of(
+    state: State, totals: Totals, today: date, is_over: bool = False
+) -> list[ReconciliationFault]:
     """With none, the cash is reconciled. `totals` are this state's."""
     return [
-        *_of_the_statements(state, totals, today),
+        *_of_the_statements(state, totals, today, is_over),
         *_of_withdrawals(state),
         *_of_suspense(state, today),
     ]
 
 
-def _of_the_statements(state: State, totals: Totals, today: date) -> Iterator[ReconciliationFault]:
+def _of_the_statements(
+    state: State, totals: Totals, today: date, is_over: bool
+) -> Iterator[ReconciliationFault]:
     kinds = ReconciliationFaultKind
     if not state.has_final_statement:
         yield ReconciliationFault(kinds.NO_STATEMENT, "there is no final statement yet")
@@ -57,8 +61,9 @@ def _of_the_statements(state: State, totals: Totals, today: date) -> Iterator[Re
         return
     if cents := totals.unexplained_cents:
         yield ReconciliationFault(kinds.UNEXPLAINED, f"{dollars(cents)} unexplained", abs(cents))
-    if stale := stale_account_ids(state, today):
-        text = f"no recent statement for {_counted(len(stale), 'account')} ({_first(stale)})"
+    if stale := stale_account_ids(state, today, is_over):
+        which = f"statement of {today}" if is_over else "recent statement"
+        text = f"no {which} for {_counted(len(stale), 'account')} ({_first(stale)})"
         yield ReconciliationFault(kinds.STATEMENTS_STOPPED, text)
 
 

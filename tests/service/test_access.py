@@ -19,10 +19,16 @@ from tests.support.world import usd
 ANYONE = {"GetLedger", "GetCheckpoint", "GetConsistencyProof", "RotateToken"}
 OWN = {"ListMembers", "GetPosition", "ListPositions", "GetCall", "ListCalls", "ListNotices"}
 OWN |= {"WatchNotices", "ListHistory", "ListMemberChanges", "GetStatement", "Explain", "GetReceipt"}
-OWN |= {"GetPayout", "ListPayouts"}
+OWN |= {"GetMonth", "ListJournal", "ListMonthBalances", "GetPayout", "ListPayouts"}
 READ = OWN | {"GetStatus", "GetFund", "GetPolicy", "GetCollection", "ListCollections", "GetEntry"}
 READ |= {"ListStressDays", "PreviewSizing", "ListProposals", "ListEntries", "WatchEntries"}
-READ |= {"GetDefault", "ListSuspense", "GetReconciliation", "ListReconcilingItems"}
+READ |= {
+    "GetTrialBalance",
+    "GetDefault",
+    "ListSuspense",
+    "GetReconciliation",
+    "ListReconcilingItems",
+}
 CLEAR = {"AllocateLine", "PairLine", "WriteOffLine", "ProposeOverride"}
 CLEAR |= {"ApproveOverride", "RejectOverride", "ApprovePayout", "SendPayouts", "CloseMonth"}
 WITHDRAW = {"WithdrawMargin", "WithdrawSurplus", "TransferFunds", "CancelPayout", "SubmitBatch"}

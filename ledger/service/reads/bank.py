@@ -2,13 +2,18 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
+from collections.abc import Callable
 from datetime import date
 from itertools import pairwise
+from typing import TypeVar
 
 from ledger import api as pb
-from ledger.service.reads.paging import Pager
+from ledger.service.reads.day_end import state_at_end_of
+from ledger.service.reads.log_view import LogView
+from ledger.service.reads.paging import Pager, checked
 from ledger.service.reads.state_view import StateView, until_the_next_entry
 from ledger.wire.codec import encode
+from statemachine.basics import fields
 from statemachine.model.bank_values import BankLine, Direction, line_id_of, place_of
 from statemachine.rules.bank.reconciliation import (
     ReconcilingItem,
@@ -21,6 +26,8 @@ from statemachine.state import State
 from statemachine.words.effects import BASES
 from statemachine.words.suggestions import Suggester
 from statemachine.words.verdict import faults_of
+
+T = TypeVar("T")
 
 
 def list_suspense(view: StateView, request: pb.ListSuspenseRequest) -> pb.ListSuspenseResponse:
@@ -45,33 +52,51 @@ def list_suspense(view: StateView, request: pb.ListSuspenseRequest) -> pb.ListSu
 
 
 def get_reconciliation(
-    view: StateView, _request: pb.GetReconciliationRequest
+    view: LogView, request: pb.GetReconciliationRequest
 ) -> pb.GetReconciliationResponse:
-    state = view.state
-    summary = summary_of(state, state.calendar.date_of(view.now))
-    return pb.GetReconciliationResponse(reconciliation=summary, entry_position=state.stamp.position)
+    def answer(state: State, today: date, position: int) -> pb.GetReconciliationResponse:
+        summary = summary_of(state, today, is_over=bool(request.date))
+        return pb.GetReconciliationResponse(reconciliation=summary, entry_position=position)
+
+    return _ask(view, request, answer)
 
 
 def list_reconciling_items(
-    view: StateView, request: pb.ListReconcilingItemsRequest
+    view: LogView, request: pb.ListReconcilingItemsRequest
 ) -> pb.ListReconcilingItemsResponse:
-    pager, today = Pager(request, cursor_length=5), view.state.calendar.date_of(view.now)
-    cursors, items = _items(view.state)
+    pager = Pager(request, cursor_length=5)
 
-    def show(item: ReconcilingItem) -> pb.ReconcilingItem:
-        return pb.ReconcilingItem(**encode(item), age_days=(today - item.date).days)
+    def answer(state: State, today: date, _: int) -> pb.ListReconcilingItemsResponse:
+        def show(item: ReconcilingItem) -> pb.ReconcilingItem:
+            return pb.ReconcilingItem(**encode(item), age_days=(today - item.date).days)
 
-    rest = range(bisect_right(cursors, pager.cursor), len(items))
-    return pager.fill(
-        pb.ListReconcilingItemsResponse(), ((cursors[i], show(items[i])) for i in rest)
-    )
+        cursors, items = _items(state)
+        rest = range(bisect_right(cursors, pager.cursor), len(items))
+        shown = ((cursors[i], show(items[i])) for i in rest)
+        return pager.fill(pb.ListReconcilingItemsResponse(), shown)
+
+    return _ask(view, request, answer)
 
 
-def summary_of(state: State, today: date) -> pb.Reconciliation:
+def _ask(
+    view: LogView,
+    request: pb.GetReconciliationRequest | pb.ListReconcilingItemsRequest,
+    answer: Callable[[State, date, int], T],
+) -> T:
+    """`answer` is given the state, its day, and the last entry that went into it."""
+    if not request.date:
+        return view.ask(lambda x: answer(x, x.calendar.date_of(view.now), x.stamp.position))
+    day = checked(request, "date", lambda text: fields.in_calendar(fields.day(text)))
+    state, position = state_at_end_of(view, day)
+    return answer(state, day, position)
+
+
+def summary_of(state: State, today: date, is_over: bool = False) -> pb.Reconciliation:
+    """A day that `is_over` needs its own final statements."""
     totals, suspense_cents = reconcile(state), Counter[Direction]()
     for line in state.lines.values():
         suspense_cents[line.stated.direction] += line.suspense_cents
-    faults = faults_of(state, totals, today)
+    faults = faults_of(state, totals, today, is_over)
     return pb.Reconciliation(
         **totals._asdict(),
         suspense_count=sum(bool(line.suspense_cents) for line in state.lines.values()),
@@ -79,7 +104,7 @@ def summary_of(state: State, today: date) -> pb.Reconciliation:
         suspense_debits_cents=suspense_cents[Direction.DEBIT],
         accounts=(encode(account) for _, account in sorted(state.bank_accounts.items())),
         has_final_statement=state.has_final_statement,
-        stale_account_ids=stale_account_ids(state, today),
+        stale_account_ids=stale_account_ids(state, today, is_over),
         reconciled=not faults,
         proved_date=str(proved_date(state) or ""),
         faults=map(encode, faults),

@@ -13,7 +13,7 @@ from statemachine.basics import fields
 from statemachine.model.references import of_withdrawal
 from statemachine.model.values import Account, Movement, MovementKind
 
-_BALANCE_FIELDS = {
+BALANCE_FIELDS = {
     Account.BARRED_MARGIN: "barred_cents",
     Account.RELEASED_MARGIN: "withdrawable_cents",
     Account.CLEARING_FUND: "fund_balance_cents",
@@ -50,7 +50,7 @@ def list_history(view: LogView, request: pb.ListHistoryRequest) -> pb.ListHistor
         where += [HAS_REFERENCE, column.reference.in_(references)]
     pager = Pager(request, cursor_length=2)
     found = view.reader.movements(where, pager.size + 1, pager.cursor, request.newest_first)
-    items = (((line.entry_position, line.line), _show(line)) for line in found)
+    items = (((line.entry_position, line.line), show_movement(line)) for line in found)
     return pager.fill(pb.ListHistoryResponse(), items)
 
 
@@ -79,14 +79,14 @@ def get_statement(view: LogView, request: pb.GetStatementRequest) -> pb.GetState
             debits_cents=sum(cents for debit, _, cents in transfers if debit == account),
             closing_cents=getattr(closing[0], field) if closing else 0,
         )
-        for account, field in _BALANCE_FIELDS.items()
+        for account, field in BALANCE_FIELDS.items()
     ]
     return pb.GetStatementResponse(
         member=encode(member), period=period, entry_position=view.size - 1, accounts=accounts
     )
 
 
-def _show(line: Movement) -> pb.Movement:
+def show_movement(line: Movement) -> pb.Movement:
     shown = pb.Movement(**encode(line))
     if line.kind is MovementKind.WITHDRAWAL:
         shown.payment_reference = of_withdrawal(line.entry_position)

@@ -1,7 +1,7 @@
 """What a read can see: the committed log up to a fixed size, through one caller's permissions."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from threading import Lock
@@ -32,13 +32,20 @@ class PastStates:
 
     def __init__(self, is_writing: Callable[[], bool]) -> None:
         self._is_writing, self._resume_time = is_writing, 0.0
-        self._states: dict[int, State] = {}
+        self._states: dict[Hashable, State] = {}
         self._lock = Lock()
 
     def state(self, reader: Reader, size: int) -> State:
+        return self.altered(reader, size, None, lambda _: None)
+
+    def altered(
+        self, reader: Reader, size: int, how: Hashable, alter: Callable[[State], None]
+    ) -> State:
+        """A state of its own, which `alter` changes once. `how` tells such changes apart."""
         with self._lock:  # one at a time, which also bounds the memory
-            state = self._states.pop(size, None) or log.load(reader, size, self._give_way)[0]
-            self._states = {**dict(list(self._states.items())[-1:]), size: state}
+            if not (state := self._states.pop((size, how), None)):
+                alter(state := log.load(reader, size, self._give_way)[0])
+            self._states = {**dict(list(self._states.items())[-1:]), (size, how): state}
             return state
 
     def _give_way(self) -> None:
@@ -83,7 +90,7 @@ class LogView:
             now = checked(point, "time", to_instant)
             if now > self.now:
                 raise invalid_field("as_of", f"must not be after now, {chicago_time(self.now)}")
-            if not (size := self._count_before(now + TICK)):
+            if not (size := self.count_before(now + TICK)):
                 start = chicago_time(to_instant(self.entry(0)[0].entry_time))
                 raise invalid_field("as_of", f"must not be before the ledger began, at {start}")
         return replace(self, now=now, size=size, is_past=True)
@@ -100,11 +107,11 @@ class LogView:
         def edge(field: str, default: int) -> int:
             if not request.HasField(field):
                 return default
-            return self._count_before(checked(request, field, to_instant))
+            return self.count_before(checked(request, field, to_instant))
 
         return edge("start_time", 0), edge("end_time", self.size)
 
-    def _count_before(self, instant: datetime) -> int:
+    def count_before(self, instant: datetime) -> int:
         recoveries = self.ask_present(lambda state: state.head.recoveries)
         return count_before(self.reader, instant, self.size, recoveries)
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -96,9 +96,11 @@ def reconciling_items(state: State) -> Iterator[ReconcilingItem]:
         )
 
 
-def stale_account_ids(state: State, today: date) -> list[str]:
-    """Yesterday's statement may still be on its way. The one before should be here."""
-    day = state.calendar.add_settlement_days(today, -2)
+def stale_account_ids(state: State, today: date, is_over: bool = False) -> list[str]:
+    """Yesterday's statement may still be on its way. The one before should be here. A day that
+    `is_over` needs its own, or that of the last settlement day before it."""
+    start, days_back = (today + timedelta(1), 1) if is_over else (today, 2)
+    day = state.calendar.add_settlement_days(start, -days_back)
     accounts = sorted(state.bank_accounts.items())
     return [key for key, account in accounts if (account.statement_date or date.min) < day]
 
