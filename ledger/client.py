@@ -306,6 +306,7 @@ class Client:
     cancel_payout = _unary(pb.CancelPayoutRequest, pb.CancelPayoutResponse)
     get_payout = _unary(pb.GetPayoutRequest, pb.GetPayoutResponse)
     list_payouts = _paged(pb.ListPayoutsRequest, pb.Payout)
+    list_defaults = _paged(pb.ListDefaultsRequest, pb.Default)
     close_month = _unary(pb.CloseMonthRequest, pb.CloseMonthResponse)
     place_hold = _unary(pb.PlaceHoldRequest, pb.PlaceHoldResponse)
 
@@ -344,6 +345,7 @@ class Client:
     get_ledger = _unary(pb.GetLedgerRequest, pb.GetLedgerResponse)
     get_status = _unary(pb.GetStatusRequest, pb.GetStatusResponse)
     get_default = _unary(pb.GetDefaultRequest, pb.GetDefaultResponse)
+    preview_default = _unary(pb.PreviewDefaultRequest, pb.PreviewDefaultResponse)
     get_fund = _unary(pb.GetFundRequest, pb.GetFundResponse)
     get_policy = _unary(pb.GetPolicyRequest, pb.GetPolicyResponse)
     list_members = _paged(pb.ListMembersRequest, pb.Member)

@@ -68,8 +68,14 @@ def payee_in_words(payee: pb.Payee) -> str:
 
 
 def bank_line_of(movement: pb.Movement) -> str:
-    """A movement's reason is either the bank line that made it, or why it was refused."""
+    """A movement's reason is the bank line that made it, if one did."""
     return movement.reason if movement.reason.startswith("LINE-") else ""
+
+
+def default_or_merger_of(movement: pb.Movement) -> str:
+    """The default that a movement is part of, or the two members between which it moved money."""
+    is_move = movement.kind == pb.MOVEMENT_KIND_BALANCE_MOVED
+    return movement.reason if is_move or movement.reason.startswith("DEFAULT-") else ""
 
 
 def outcome(entry: pb.Entry) -> str:

@@ -75,6 +75,10 @@ def equation(figures: pb.Reconciliation) -> list[tuple[str, int]]:
     ]
 
 
+def kind_in_words(item: pb.ReconcilingItem) -> str:
+    return label(item, "kind") + (item.purpose and f" ({item.purpose})")
+
+
 def _day(text: str) -> date | str:
     return text and date.fromisoformat(text)
 
@@ -103,7 +107,7 @@ def report(client: Client, found: Reconciled) -> Report:
     rows += (
         {
             "section": "item",
-            "kind": label(item, "kind"),
+            "kind": kind_in_words(item),
             "break": item.is_break,
             "entry": item.entry_position,
             **{name: getattr(item, name) for name in _COLUMNS[3:] if hasattr(item, name)},

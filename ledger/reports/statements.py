@@ -5,7 +5,7 @@ from datetime import datetime
 
 from ledger import api as pb
 from ledger.client import Client
-from ledger.reports.labels import bank_line_of, instant, label
+from ledger.reports.labels import bank_line_of, default_or_merger_of, instant, label
 from ledger.reports.spreadsheets import Report, Row
 from ledger.wire.codec import stamp
 from ledger.wire.errors import AuditError
@@ -88,5 +88,5 @@ def _describe(line: pb.Movement) -> Row:
         "time": instant(line.entry_time),
         "kind": label(line, "kind"),
         "call_id": line.call_id,
-        "reference": line.reference or bank_line_of(line),
+        "reference": line.reference or bank_line_of(line) or default_or_merger_of(line),
     }

@@ -15,6 +15,9 @@ from ledger.service.reads.bank import summary_of
 from ledger.service.reads.status import (
     count_overdue,
     count_overdue_payouts,
+    defaulted_member_ids,
+    fund_held_cents,
+    fund_short_cents,
     unpaid_withdrawals_cents,
 )
 from ledger.service.writes.committer import Committer
@@ -23,6 +26,7 @@ from ledger.wire.errors import DatabaseError, UnavailableError
 from ledger.wire.methods import SERVICES
 from statemachine.basics.calendar import at_hour
 from statemachine.rules.holds import holds_in_force
+from statemachine.words.defaults import all_actions
 
 SERVICE_NAME = health.SERVICE_NAME
 
@@ -104,6 +108,11 @@ def _measure(committer: Committer) -> None:
     metrics.MISSING_REPORTS.set(len(state.missing_report_dates(today)))
     metrics.HOLDS.set(len(holds_in_force(state)))
     metrics.DEFICITS.set(len(state.deficits))
+    metrics.FUND_SIZE.set(state.fund.size_cents if state.head.fund else 0)
+    metrics.FUND_HELD.set(fund_held_cents(state))
+    metrics.FUND_SHORT.set(fund_short_cents(state))
+    metrics.DEFAULTS.set(len(defaulted_member_ids(state)))
+    metrics.DEFAULT_ACTIONS.set(len(all_actions(state)))
     metrics.ENTRIES.set(state.size)
     metrics.DUAL_CONTROL.set(state.policy.dual_control)
     unpaid = [payout.state.name.lower() for payout in state.unpaid_payouts()]

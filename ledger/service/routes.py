@@ -77,6 +77,8 @@ _READS = (
     StateRead(m.LIST_PROPOSALS, state_queries.list_proposals),
     StateRead(m.LIST_PAYOUTS, payouts.list_payouts),
     StateRead(m.GET_DEFAULT, defaults.get_default),
+    StateRead(m.LIST_DEFAULTS, defaults.list_defaults),
+    LogRead(m.PREVIEW_DEFAULT, defaults.preview_default),
     StateRead(m.LIST_MEMBERS, state_queries.list_members),
     StateRead(m.GET_POSITION, state_queries.get_position),
     StateRead(m.LIST_POSITIONS, state_queries.list_positions),

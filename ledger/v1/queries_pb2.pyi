@@ -13,6 +13,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from ledger.v1 import bank_pb2 as _bank_pb2
 from ledger.v1 import commands_pb2 as _commands_pb2
 from ledger.v1 import entry_pb2 as _entry_pb2
@@ -29,6 +30,33 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _DefaultActionKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _DefaultActionKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_DefaultActionKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    DEFAULT_ACTION_KIND_UNSPECIFIED: _DefaultActionKind.ValueType  # 0
+    DEFAULT_ACTION_KIND_STATE_LOSS: _DefaultActionKind.ValueType  # 1
+    """No loss is stated, or one of zero."""
+    DEFAULT_ACTION_KIND_STATE_LOSS_AGAIN: _DefaultActionKind.ValueType  # 2
+    """The member's own money has changed, and the same loss would give other layers."""
+    DEFAULT_ACTION_KIND_WRITE_OFF: _DefaultActionKind.ValueType  # 3
+    """The bank's lines that are written off against it do not add up to its loss."""
+    DEFAULT_ACTION_KIND_CLOSE: _DefaultActionKind.ValueType  # 4
+
+class DefaultActionKind(_DefaultActionKind, metaclass=_DefaultActionKindEnumTypeWrapper): ...
+
+DEFAULT_ACTION_KIND_UNSPECIFIED: DefaultActionKind.ValueType  # 0
+DEFAULT_ACTION_KIND_STATE_LOSS: DefaultActionKind.ValueType  # 1
+"""No loss is stated, or one of zero."""
+DEFAULT_ACTION_KIND_STATE_LOSS_AGAIN: DefaultActionKind.ValueType  # 2
+"""The member's own money has changed, and the same loss would give other layers."""
+DEFAULT_ACTION_KIND_WRITE_OFF: DefaultActionKind.ValueType  # 3
+"""The bank's lines that are written off against it do not add up to its loss."""
+DEFAULT_ACTION_KIND_CLOSE: DefaultActionKind.ValueType  # 4
+Global___DefaultActionKind: _TypeAlias = DefaultActionKind  # noqa: Y015
 
 @_typing.final
 class AsOf(_message.Message):
@@ -917,6 +945,11 @@ class GetStatusResponse(_message.Message):
     OVERDUE_PAYOUT_COUNT_FIELD_NUMBER: _builtins.int
     UNPAID_WITHDRAWALS_CENTS_FIELD_NUMBER: _builtins.int
     MIXED_ROLE_PRINCIPALS_FIELD_NUMBER: _builtins.int
+    FUND_HELD_CENTS_FIELD_NUMBER: _builtins.int
+    FUND_SHORT_CENTS_FIELD_NUMBER: _builtins.int
+    DEFAULT_ACTIONS_FIELD_NUMBER: _builtins.int
+    DEFAULTED_MEMBER_IDS_FIELD_NUMBER: _builtins.int
+    UNALLOCATED_MEMBER_IDS_FIELD_NUMBER: _builtins.int
     simulated: _builtins.bool
     outstanding_cents: _builtins.int
     barred_cents: _builtins.int
@@ -942,6 +975,10 @@ class GetStatusResponse(_message.Message):
     overdue_payout_count: _builtins.int
     unpaid_withdrawals_cents: _builtins.int
     """Those payouts, and any other withdrawal that a registered bank account has yet to show."""
+    fund_held_cents: _builtins.int
+    """Every member's clearing fund balance, added up, surplus included."""
+    fund_short_cents: _builtins.int
+    """What members lack of their requirements for the period. No surplus is set against it."""
     @_builtins.property
     def now_time(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -990,6 +1027,14 @@ class GetStatusResponse(_message.Message):
     def mixed_role_principals(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The principals in force that hold admin or bank with another role."""
 
+    @_builtins.property
+    def default_actions(self) -> _containers.RepeatedCompositeFieldContainer[Global___DefaultAction]: ...
+    @_builtins.property
+    def defaulted_member_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def unallocated_member_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Active members that have no requirement, and so would bear none of a loss."""
+
     def __init__(
         self,
         *,
@@ -1028,10 +1073,15 @@ class GetStatusResponse(_message.Message):
         overdue_payout_count: _builtins.int | None = ...,
         unpaid_withdrawals_cents: _builtins.int | None = ...,
         mixed_role_principals: _abc.Iterable[_builtins.str] | None = ...,
+        fund_held_cents: _builtins.int | None = ...,
+        fund_short_cents: _builtins.int | None = ...,
+        default_actions: _abc.Iterable[Global___DefaultAction | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        defaulted_member_ids: _abc.Iterable[_builtins.str] | None = ...,
+        unallocated_member_ids: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["fund", b"fund", "latest_day", b"latest_day", "now_time", b"now_time", "reconciliation", b"reconciliation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaiting_review", b"awaiting_review", "barred_cents", b"barred_cents", "clock_problem", b"clock_problem", "deficit_count", b"deficit_count", "deficits", b"deficits", "dual_control", b"dual_control", "edition", b"edition", "entry_position", b"entry_position", "family_issued_shortfalls", b"family_issued_shortfalls", "fund", b"fund", "hold_count", b"hold_count", "holds", b"holds", "latest_day", b"latest_day", "latest_edition", b"latest_edition", "missing_report_count", b"missing_report_count", "missing_report_dates", b"missing_report_dates", "mixed_role_principals", b"mixed_role_principals", "next_sizing_date", b"next_sizing_date", "next_sizing_month", b"next_sizing_month", "now_time", b"now_time", "open_call_count", b"open_call_count", "open_calls", b"open_calls", "open_collections", b"open_collections", "outstanding_cents", b"outstanding_cents", "overdue_count", b"overdue_count", "overdue_payout_count", b"overdue_payout_count", "pending_proposal_ids", b"pending_proposal_ids", "pending_test", b"pending_test", "reconciliation", b"reconciliation", "simulated", b"simulated", "undelivered", b"undelivered", "unpaid_payout_count", b"unpaid_payout_count", "unpaid_payouts", b"unpaid_payouts", "unpaid_withdrawals_cents", b"unpaid_withdrawals_cents", "withdrawable_cents", b"withdrawable_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaiting_review", b"awaiting_review", "barred_cents", b"barred_cents", "clock_problem", b"clock_problem", "default_actions", b"default_actions", "defaulted_member_ids", b"defaulted_member_ids", "deficit_count", b"deficit_count", "deficits", b"deficits", "dual_control", b"dual_control", "edition", b"edition", "entry_position", b"entry_position", "family_issued_shortfalls", b"family_issued_shortfalls", "fund", b"fund", "fund_held_cents", b"fund_held_cents", "fund_short_cents", b"fund_short_cents", "hold_count", b"hold_count", "holds", b"holds", "latest_day", b"latest_day", "latest_edition", b"latest_edition", "missing_report_count", b"missing_report_count", "missing_report_dates", b"missing_report_dates", "mixed_role_principals", b"mixed_role_principals", "next_sizing_date", b"next_sizing_date", "next_sizing_month", b"next_sizing_month", "now_time", b"now_time", "open_call_count", b"open_call_count", "open_calls", b"open_calls", "open_collections", b"open_collections", "outstanding_cents", b"outstanding_cents", "overdue_count", b"overdue_count", "overdue_payout_count", b"overdue_payout_count", "pending_proposal_ids", b"pending_proposal_ids", "pending_test", b"pending_test", "reconciliation", b"reconciliation", "simulated", b"simulated", "unallocated_member_ids", b"unallocated_member_ids", "undelivered", b"undelivered", "unpaid_payout_count", b"unpaid_payout_count", "unpaid_payouts", b"unpaid_payouts", "unpaid_withdrawals_cents", b"unpaid_withdrawals_cents", "withdrawable_cents", b"withdrawable_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1347,23 +1397,226 @@ class GetDefaultResponse(_message.Message):
 
     WATERFALL_FIELD_NUMBER: _builtins.int
     DEFAULT_FIELD_NUMBER: _builtins.int
+    SURVIVORS_FIELD_NUMBER: _builtins.int
+    ACTIONS_FIELD_NUMBER: _builtins.int
+    WRITTEN_OFF_CENTS_FIELD_NUMBER: _builtins.int
+    written_off_cents: _builtins.int
+    """The bank's debits that have been written off against this default, less its credits."""
     @_builtins.property
     def waterfall(self) -> _values_pb2.Waterfall: ...
     @_builtins.property
     def default(self) -> _values_pb2.Default: ...
+    @_builtins.property
+    def survivors(self) -> _containers.RepeatedCompositeFieldContainer[Global___Survivor]:
+        """A member token gets only its own, here and in the weights, and neither of the fields below."""
+
+    @_builtins.property
+    def actions(self) -> _containers.RepeatedCompositeFieldContainer[Global___DefaultAction]: ...
     def __init__(
         self,
         *,
         waterfall: _values_pb2.Waterfall | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         default: _values_pb2.Default | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        survivors: _abc.Iterable[Global___Survivor | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        actions: _abc.Iterable[Global___DefaultAction | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        written_off_cents: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["default", b"default", "waterfall", b"waterfall"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["default", b"default", "waterfall", b"waterfall"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["actions", b"actions", "default", b"default", "survivors", b"survivors", "waterfall", b"waterfall", "written_off_cents", b"written_off_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetDefaultResponse: _TypeAlias = GetDefaultResponse  # noqa: Y015
+
+@_typing.final
+class Survivor(_message.Message):
+    """A survivor's part in a default, and how its clearing fund balance stands."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    WEIGHT_CENTS_FIELD_NUMBER: _builtins.int
+    CHARGE_CENTS_FIELD_NUMBER: _builtins.int
+    BALANCE_CENTS_FIELD_NUMBER: _builtins.int
+    REQUIREMENT_CENTS_FIELD_NUMBER: _builtins.int
+    SHORTFALL_CENTS_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    weight_cents: _builtins.int
+    charge_cents: _builtins.int
+    """What it bears of this loss, in all."""
+    balance_cents: _builtins.int
+    requirement_cents: _builtins.int
+    shortfall_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        weight_cents: _builtins.int | None = ...,
+        charge_cents: _builtins.int | None = ...,
+        balance_cents: _builtins.int | None = ...,
+        requirement_cents: _builtins.int | None = ...,
+        shortfall_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["balance_cents", b"balance_cents", "charge_cents", b"charge_cents", "member_id", b"member_id", "requirement_cents", b"requirement_cents", "shortfall_cents", b"shortfall_cents", "weight_cents", b"weight_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Survivor: _TypeAlias = Survivor  # noqa: Y015
+
+@_typing.final
+class DefaultAction(_message.Message):
+    """Something that a default waits for."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    DEFAULT_ID_FIELD_NUMBER: _builtins.int
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    kind: Global___DefaultActionKind.ValueType
+    default_id: _builtins.str
+    member_id: _builtins.str
+    text: _builtins.str
+    def __init__(
+        self,
+        *,
+        kind: Global___DefaultActionKind.ValueType | _builtins.str | None = ...,
+        default_id: _builtins.str | None = ...,
+        member_id: _builtins.str | None = ...,
+        text: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["default_id", b"default_id", "kind", b"kind", "member_id", b"member_id", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DefaultAction: _TypeAlias = DefaultAction  # noqa: Y015
+
+@_typing.final
+class ListDefaultsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    page_token: _builtins.str
+    @_builtins.property
+    def as_of(self) -> Global___AsOf: ...
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int | None = ...,
+        page_token: _builtins.str | None = ...,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDefaultsRequest: _TypeAlias = ListDefaultsRequest  # noqa: Y015
+
+@_typing.final
+class ListDefaultsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEFAULTS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    @_builtins.property
+    def defaults(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Default]:
+        """Oldest first, and without their weights."""
+
+    def __init__(
+        self,
+        *,
+        defaults: _abc.Iterable[_values_pb2.Default | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        next_page_token: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["defaults", b"defaults", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDefaultsResponse: _TypeAlias = ListDefaultsResponse  # noqa: Y015
+
+@_typing.final
+class PreviewDefaultRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEMBER_ID_FIELD_NUMBER: _builtins.int
+    LOSS_CENTS_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
+    member_id: _builtins.str
+    loss_cents: _builtins.int
+    """Left out, the latest Projected Draw of the member or its group. A member token must give it."""
+    @_builtins.property
+    def as_of(self) -> Global___AsOf: ...
+    def __init__(
+        self,
+        *,
+        member_id: _builtins.str | None = ...,
+        loss_cents: _builtins.int | None = ...,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_loss_cents", b"_loss_cents", "as_of", b"as_of", "loss_cents", b"loss_cents"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_loss_cents", b"_loss_cents", "as_of", b"as_of", "loss_cents", b"loss_cents", "member_id", b"member_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__loss_cents: _TypeAlias = _typing.Literal["loss_cents"]  # noqa: Y015
+    _WhichOneofArgType__loss_cents: _TypeAlias = _typing.Literal["_loss_cents", b"_loss_cents"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__loss_cents) -> _WhichOneofReturnType__loss_cents | None: ...
+
+Global___PreviewDefaultRequest: _TypeAlias = PreviewDefaultRequest  # noqa: Y015
+
+@_typing.final
+class PreviewDefaultResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOSS_CENTS_FIELD_NUMBER: _builtins.int
+    DRAW_PARTY_ID_FIELD_NUMBER: _builtins.int
+    DRAW_DATE_FIELD_NUMBER: _builtins.int
+    IN_DEFAULT_FIELD_NUMBER: _builtins.int
+    WATERFALL_FIELD_NUMBER: _builtins.int
+    SURVIVORS_FIELD_NUMBER: _builtins.int
+    loss_cents: _builtins.int
+    draw_party_id: _builtins.str
+    """If no loss was given: whose draw was taken, and from which day's report."""
+    draw_date: _builtins.str
+    in_default: _builtins.bool
+    """Whether the member is in default already."""
+    @_builtins.property
+    def waterfall(self) -> _values_pb2.Waterfall:
+        """Unset for a member token that asks about another member."""
+
+    @_builtins.property
+    def survivors(self) -> _containers.RepeatedCompositeFieldContainer[Global___Survivor]:
+        """As they would then stand. A member token gets only its own."""
+
+    def __init__(
+        self,
+        *,
+        loss_cents: _builtins.int | None = ...,
+        draw_party_id: _builtins.str | None = ...,
+        draw_date: _builtins.str | None = ...,
+        in_default: _builtins.bool | None = ...,
+        waterfall: _values_pb2.Waterfall | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        survivors: _abc.Iterable[Global___Survivor | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["waterfall", b"waterfall"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["draw_date", b"draw_date", "draw_party_id", b"draw_party_id", "in_default", b"in_default", "loss_cents", b"loss_cents", "survivors", b"survivors", "waterfall", b"waterfall"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PreviewDefaultResponse: _TypeAlias = PreviewDefaultResponse  # noqa: Y015
 
 @_typing.final
 class ListProposalsRequest(_message.Message):
@@ -2232,10 +2485,11 @@ class ExplainRequest(_message.Message):
     FAMILY_ISSUED_MEMBER_ID_FIELD_NUMBER: _builtins.int
     LINE_ID_FIELD_NUMBER: _builtins.int
     PAYOUT_ID_FIELD_NUMBER: _builtins.int
+    DEFAULT_ID_FIELD_NUMBER: _builtins.int
     AS_OF_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     collection_id: _builtins.str
-    """A sizing or an increase."""
+    """A sizing, an increase, a restatement or a replenishment."""
     entry_position: _builtins.int
     """A refusal, a family-issued charge, or any other decision in this entry."""
     family_issued_member_id: _builtins.str
@@ -2244,6 +2498,8 @@ class ExplainRequest(_message.Message):
     """Where a bank line went when it came."""
     payout_id: _builtins.str
     """Each step of a payout, and where its money came from."""
+    default_id: _builtins.str
+    """Its layers, and each survivor's share. A member token is shown only its own."""
     @_builtins.property
     def as_of(self) -> Global___AsOf: ...
     def __init__(
@@ -2255,13 +2511,14 @@ class ExplainRequest(_message.Message):
         family_issued_member_id: _builtins.str | None = ...,
         line_id: _builtins.str | None = ...,
         payout_id: _builtins.str | None = ...,
+        default_id: _builtins.str | None = ...,
         as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "call_id", b"call_id", "collection_id", b"collection_id", "entry_position", b"entry_position", "family_issued_member_id", b"family_issued_member_id", "line_id", b"line_id", "payout_id", b"payout_id", "subject", b"subject"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "call_id", b"call_id", "collection_id", b"collection_id", "default_id", b"default_id", "entry_position", b"entry_position", "family_issued_member_id", b"family_issued_member_id", "line_id", b"line_id", "payout_id", b"payout_id", "subject", b"subject"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "call_id", b"call_id", "collection_id", b"collection_id", "entry_position", b"entry_position", "family_issued_member_id", b"family_issued_member_id", "line_id", b"line_id", "payout_id", b"payout_id", "subject", b"subject"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "call_id", b"call_id", "collection_id", b"collection_id", "default_id", b"default_id", "entry_position", b"entry_position", "family_issued_member_id", b"family_issued_member_id", "line_id", b"line_id", "payout_id", b"payout_id", "subject", b"subject"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_subject: _TypeAlias = _typing.Literal["call_id", "collection_id", "entry_position", "family_issued_member_id", "line_id", "payout_id"]  # noqa: Y015
+    _WhichOneofReturnType_subject: _TypeAlias = _typing.Literal["call_id", "collection_id", "entry_position", "family_issued_member_id", "line_id", "payout_id", "default_id"]  # noqa: Y015
     _WhichOneofArgType_subject: _TypeAlias = _typing.Literal["subject", b"subject"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_subject) -> _WhichOneofReturnType_subject | None: ...
 

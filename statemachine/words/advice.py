@@ -1,19 +1,25 @@
 """What people are told beside a decision. None of it is part of the decision."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 
 from statemachine.basics.fields import Value
 from statemachine.decide import Decision, begin_entry, decide, next_deadline_time
 from statemachine.model import commands as c
+from statemachine.model.editions import edition_of
 from statemachine.model.events import (
     ContributionRecorded,
+    Event,
     IncreaseTested,
     LineMatched,
     LineSuspended,
     ProposalChanged,
     StressReportRecorded,
 )
-from statemachine.model.values import Account
+from statemachine.model.policy import LATEST_EDITION, Policy
+from statemachine.model.refusals import RefusedError
+from statemachine.model.values import Account, Default
 from statemachine.rules.monitoring import draws_to_assess
 from statemachine.state import State
 from statemachine.words.effects import describe_effects, projected_increase_cents
@@ -23,6 +29,7 @@ from statemachine.words.warnings import warnings_at_the_start, warnings_for, war
 
 _OF_EACH_LINE = LineMatched | LineSuspended | ContributionRecorded
 _MOST_CENTS = 2**63 - 1  # the limits allow a sum beyond 64 bits
+_ANY_PROPOSER = "(proposer)"
 _ANY_APPROVER = "(approver)"  # no principal has this name, so none has proposed anything
 
 
@@ -94,3 +101,33 @@ def try_approval(state: State, proposal_id: str, now: datetime) -> tuple[tuple[s
         return describe_effects(state, decision.events), ""
     finally:
         state.roll_back(savepoint)
+
+
+@contextmanager
+def supposing_loss(
+    state: State, member_id: str, loss_cents: int, now: datetime
+) -> Iterator[Default]:
+    """Within this, the state is as if the overrides for that loss had been approved."""
+    overrides: list[c.Override] = [c.SetLoss(member_id, loss_cents)]
+    if not state.is_in_default(member_id):
+        overrides.insert(0, c.DeclareDefault(member_id))
+    if not edition_of(state.policy).has_defaults:
+        overrides.insert(0, c.ChangePolicy(Policy(edition=LATEST_EDITION), ("edition",)))
+    savepoint = state.savepoint()
+    try:
+        for override in overrides:
+            proposed = _suppose(state, c.ProposeOverride(override, "A preview"), _ANY_PROPOSER, now)
+            assert isinstance(proposed, ProposalChanged)
+            _suppose(state, c.ApproveOverride(proposed.proposal.proposal_id), _ANY_APPROVER, now)
+        yield state.defaults[state.default_ids[member_id]]
+    finally:
+        state.roll_back(savepoint)
+
+
+def _suppose(state: State, command: c.Command, principal: str, now: datetime) -> Event:
+    """Gives the first event."""
+    now = state.now if next_deadline_time(state, now) else max(now, state.now)
+    decision = decide(state, command, principal, now, with_movements=False)
+    if decision.refusal:
+        raise RefusedError.of(decision.refusal)
+    return decision.events[0]

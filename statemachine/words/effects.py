@@ -11,9 +11,11 @@ from statemachine.model.bank_values import BankLine, Basis, Booking, Direction
 from statemachine.model.values import Account, Collection
 from statemachine.rules.increase import increase_for
 from statemachine.state import State
+from statemachine.words.defaults import survivors_of
 from statemachine.words.payees import describe_payee
 
 _MOST_LISTED = 50
+_MOST_SURVIVORS = 200
 _ACCOUNTS = {
     Account.CLEARING_FUND: "the clearing fund",
     Account.FAMILY_ISSUED: "the family-issued account",
@@ -79,9 +81,11 @@ def projected_increase_cents(state: State) -> int:
 
 def describe_effects(state: State, events: Sequence[e.Event]) -> tuple[str, ...]:
     """`state` is the one that the events have left."""
-    sentences = list(describe_events(events))
+    rest_of_events = [x for x in events if not (isinstance(x, e.FundApplied) and x.survivor)]
+    sentences = list(describe_events(rest_of_events))
     if (rest := len(sentences) - _MOST_LISTED) > 0:
         sentences[_MOST_LISTED:] = [f"There are {rest:,} more changes."]
+    sentences += _of_the_survivors(state, events)
     if any(isinstance(event, e.FundRestated | e.IncreaseVoided) for event in events):
         surpluses = (
             state.balance_cents(key) - state.requirement_cents(key) for key in state.members
@@ -98,6 +102,23 @@ def describe_effects(state: State, events: Sequence[e.Event]) -> tuple[str, ...]
             f"{some_of(sorted(state.pending_draws))}. If they are paid in full, it {outcome}."
         )
     return tuple(sentences)
+
+
+def _of_the_survivors(state: State, events: Sequence[e.Event]) -> Iterator[str]:
+    changes = {x.member_id: x.amount_cents for x in events if isinstance(x, e.FundApplied)}
+    for event in (x for x in events if isinstance(x, e.DefaultDeclared | e.LossStated)):
+        survivors = sorted(survivors_of(state, event.default), key=lambda x: -x.weight_cents)
+        for x in survivors[:_MOST_SURVIVORS]:
+            charge, cents = dollars(x.charge_cents), changes.get(x.member_id, 0)
+            change = f"{dollars(abs(cents))} {'less' if cents < 0 else 'more'}"
+            bears = f"bears {charge}{f' ({change})' * (cents != x.charge_cents)}, and "
+            yield (
+                f"{x.member_id} {bears * isinstance(event, e.LossStated)}is "
+                f"{dollars(x.shortfall_cents)} short of its requirement of "
+                f"{dollars(x.requirement_cents)}."
+            )
+        if (rest := len(survivors) - _MOST_SURVIVORS) > 0:
+            yield f"There are {rest:,} smaller survivors, which a preview of the default lists."
 
 
 def describe_events(events: Sequence[e.Event]) -> Iterator[str]:

@@ -9,7 +9,8 @@ from statemachine.basics.fields import Value
 from statemachine.basics.money import WHOLE_BPS, dollars, percent, rate_of
 from statemachine.model import events as e
 from statemachine.model.refusals import Refusal
-from statemachine.model.values import Payout, ProposalState, Sizing
+from statemachine.model.values import Default, Payout, ProposalState, Sizing, Target
+from statemachine.words.defaults import charges_of
 from statemachine.words.effects import describe_events, describe_line
 from statemachine.words.payees import describe_payee
 
@@ -135,7 +136,8 @@ def explain_collection(events: Sequence[e.Event], collection_id: str) -> list[Ex
         )
 
     index = next(index for index, event in enumerate(events) if opens(event))
-    before = [*_only(e.ProposalChanged, events[:index]), *_only(e.IncreaseTested, events[:index])]
+    causes = e.ProposalChanged | e.IncreaseTested | e.DefaultDeclared | e.LossStated
+    before = [event for event in events[:index] if isinstance(event, causes)]
     return _arithmetic([*before, events[index]])
 
 
@@ -166,6 +168,30 @@ def explain_payout(payout: Payout, sources: Sequence[str]) -> Explanation:
     return Explanation(title, _RULE_OF_CORRECTION[e.PayoutChanged], tuple(steps))
 
 
+def explain_loss(default: Default, visible: Collection[str] | None = None) -> Explanation:
+    """`visible` names the survivors whose lines may be shown, if not all."""
+    layers, whole = default.waterfall, sum(line.amount_cents for line in default.weights)
+    loss, shared = dollars(layers.loss_cents), dollars(layers.survivors_cents)
+    after_own = layers.loss_cents - layers.own_cents
+    steps = [
+        f"The own money of {default.member_id} meets {dollars(layers.own_cents)} of {loss}, which "
+        f"leaves {dollars(after_own)}.",
+        f"House = the lower of that and its tranche of {dollars(default.house_tranche_cents)} = "
+        f"{dollars(layers.house_cents)}, which leaves {dollars(after_own - layers.house_cents)}.",
+        f"Survivors = the lower of that and {percent(default.loss_cap_bps)} of their weights of "
+        f"{dollars(whole)} = {shared}, which leaves {dollars(layers.uncovered_cents)} uncovered.",
+        f"A weight is a requirement just before the default was declared. {_ODD_CENTS}",
+    ]
+    charges = charges_of(default)
+    for line in default.weights:
+        if visible is None or line.member_id in visible:
+            part = f"x {dollars(line.amount_cents)} / {dollars(whole)}"
+            part = part if whole else f"/ {len(charges)} members"
+            charge = dollars(charges[line.member_id])
+            steps.append(f"Share of {line.member_id} = {shared} {part} = {charge}.")
+    return Explanation(f"{default.default_id}: a loss of {loss}", _WATERFALL, tuple(steps))
+
+
 def explain_events(events: Sequence[e.Event]) -> list[Explanation]:
     found = _arithmetic(events)
     if rules := {_RULE_OF_CORRECTION[type(x)]: x for x in events if type(x) in _RULE_OF_CORRECTION}:
@@ -192,6 +218,12 @@ def _arithmetic(events: Sequence[e.Event]) -> list[Explanation]:
                 found.append(_sizing(event.collection.collection_id, event.sizing, due))
             case e.FundRestated():
                 found.append(_restatement(event))
+            case e.DefaultDeclared():
+                found.append(_requirement_shared(event))
+            case e.LossStated(default):
+                found.append(explain_loss(default))
+            case e.ReplenishmentOpened():
+                found.append(_replenishment(event))
             case e.FundOpened():
                 found.append(_sizing("The opening fund", event.sizing))
             case e.FamilyIssuedCharged():
@@ -312,14 +344,35 @@ def _increase(event: e.FundIncreased) -> Explanation:
         f"Fund = {dollars(size - collection.amount_cents)} + {amount} = {dollars(size)}.",
         f"It is due at {chicago_time(collection.due_time)}. {_ODD_CENTS}",
     ]
-    for line in event.targets:
-        part = f"x {dollars(line.weight_cents)} / {dollars(whole)}"
-        steps.append(
-            f"{line.member_id}: {amount} {part if whole else f'/ {len(event.targets)} members'} = "
-            f"{dollars(line.share_cents)}, which takes its requirement from "
-            f"{dollars(line.target_cents - line.share_cents)} to {dollars(line.target_cents)}."
-        )
+    steps += (_added_share(amount, line, whole, len(event.targets)) for line in event.targets)
     return Explanation(f"{collection.collection_id}: {amount}", rule, tuple(steps))
+
+
+def _requirement_shared(event: e.DefaultDeclared) -> Explanation:
+    default, amount = event.default, dollars(event.requirement_cents)
+    whole = sum(line.weight_cents for line in event.requirements)
+    steps = [f"The requirement of {default.member_id} was {amount}. {_ODD_CENTS}"]
+    steps += (_added_share(amount, x, whole, len(event.requirements)) for x in event.requirements)
+    title = f"{default.default_id}: {default.member_id} is in default"
+    return Explanation(title, _RULE_OF_CORRECTION[e.DefaultDeclared], tuple(steps))
+
+
+def _added_share(amount: str, line: Target, whole_cents: int, count: int) -> str:
+    part = f"x {dollars(line.weight_cents)} / {dollars(whole_cents)}"
+    return (
+        f"{line.member_id}: {amount} {part if whole_cents else f'/ {count} members'} = "
+        f"{dollars(line.share_cents)}, which takes its requirement from "
+        f"{dollars(line.target_cents - line.share_cents)} to {dollars(line.target_cents)}."
+    )
+
+
+def _replenishment(event: e.ReplenishmentOpened) -> Explanation:
+    collection = event.collection
+    rule = "After a default, each active member brings its fund balance up to its requirement."
+    steps = [f"It is due at {chicago_time(collection.due_time)}."]
+    steps += (f"{x.member_id} is to reach {dollars(x.target_cents)}." for x in event.targets)
+    title = f"{collection.collection_id}: {dollars(collection.amount_cents)}"
+    return Explanation(title, rule, tuple(steps))
 
 
 def _sizing(name: str, sizing: Sizing, *closing: str) -> Explanation:

@@ -20,15 +20,10 @@ ANYONE = {"GetLedger", "GetCheckpoint", "GetConsistencyProof", "RotateToken"}
 OWN = {"ListMembers", "GetPosition", "ListPositions", "GetCall", "ListCalls", "ListNotices"}
 OWN |= {"WatchNotices", "ListHistory", "ListMemberChanges", "GetStatement", "Explain", "GetReceipt"}
 OWN |= {"GetMonth", "ListJournal", "ListMonthBalances", "GetPayout", "ListPayouts"}
+OWN |= {"GetDefault", "ListDefaults", "PreviewDefault"}
 READ = OWN | {"GetStatus", "GetFund", "GetPolicy", "GetCollection", "ListCollections", "GetEntry"}
 READ |= {"ListStressDays", "PreviewSizing", "ListProposals", "ListEntries", "WatchEntries"}
-READ |= {
-    "GetTrialBalance",
-    "GetDefault",
-    "ListSuspense",
-    "GetReconciliation",
-    "ListReconcilingItems",
-}
+READ |= {"GetTrialBalance", "ListSuspense", "GetReconciliation", "ListReconcilingItems"}
 CLEAR = {"AllocateLine", "PairLine", "WriteOffLine", "ProposeOverride"}
 CLEAR |= {"ApproveOverride", "RejectOverride", "ApprovePayout", "SendPayouts", "CloseMonth"}
 WITHDRAW = {"WithdrawMargin", "WithdrawSurplus", "TransferFunds", "CancelPayout", "SubmitBatch"}

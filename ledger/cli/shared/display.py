@@ -24,11 +24,13 @@ def sentences(texts: Iterable[str]) -> None:
 
 
 def calls(items: Sequence[pb.Call]) -> None:
+    applied = ["Applied"] * any(call.applied_cents for call in items)
     table(
-        ["Call", "State", "Amount", "Paid", "Withdrawn", "Due", "", ""],
+        ["Call", "State", "Amount", "Paid", *applied, "Withdrawn", "Due", "", ""],
         (
             [
                 *(call.call_id, label(call, "state"), call.amount_cents, call.paid_cents),
+                *(call.applied_cents or "" for _ in applied),
                 *(call.withdrawn_cents or "", when(call.due_time), flag(call.overdue, "OVERDUE")),
                 flag(call.state == pb.CALL_STATE_CALLED, _quote(call.payment_reference)),
             ]
@@ -134,6 +136,12 @@ def fund(item: pb.Fund) -> None:
     size, base = dollars(item.size_cents), dollars(item.base_amount_cents)
     print(f"Fund {size}, Base Amount {base}, sized for {item.month}")
     print(f"Period {item.period}, since {when(item.period_start_time)}")
+
+
+def default_actions(items: Sequence[pb.DefaultAction]) -> None:
+    if items:
+        print()
+    sentences(f"{item.default_id} ({item.member_id}): {item.text}" for item in items)
 
 
 def history(lines: Sequence[pb.Movement]) -> None:

@@ -126,6 +126,12 @@ Propose = Annotated[
         "--propose", metavar="REASON", help="Propose it, for a second principal to approve."
     ),
 ]
+Purpose = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="What the house money is for: fees, interest, or as in DEFAULT-1."
+    ),
+]
 Note = Annotated[str, typer.Option(metavar="TEXT", help="It goes in the ledger.")]
 BanksOnly = Annotated[
     bool, typer.Option("--banks-only", help="A closure of the Federal Reserve, and not the NYSE.")

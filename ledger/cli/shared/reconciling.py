@@ -3,7 +3,7 @@
 from ledger import api as pb
 from ledger.cli.shared import display
 from ledger.reports import reconciliation
-from ledger.reports.labels import counted, label
+from ledger.reports.labels import counted
 from ledger.reports.tables import one_line, table
 
 
@@ -32,7 +32,12 @@ def show(found: reconciliation.Reconciled) -> None:
         ["Item", "Amount", "Date", "Days", "Entry", "Line", "Member", "Call", "Reference", ""],
         (
             [
-                *(label(item, "kind"), item.amount_cents, item.date, str(item.age_days)),
+                *(
+                    reconciliation.kind_in_words(item),
+                    item.amount_cents,
+                    item.date,
+                    str(item.age_days),
+                ),
                 *(str(item.entry_position), item.line_id, item.member_id, item.call_id),
                 *(item.reference, display.flag(item.is_break, "BREAK")),
             ]

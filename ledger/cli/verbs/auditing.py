@@ -122,7 +122,7 @@ def explain(
     session: Session,
     call: Annotated[str | None, typer.Option(metavar="ID", help="A margin call.")] = None,
     collection: Annotated[
-        str | None, typer.Option(metavar="ID", help="A sizing or an increase.")
+        str | None, typer.Option(metavar="ID", help="A sizing, or any other collection.")
     ] = None,
     entry: Annotated[int | None, options.count_option("A refusal, or any other entry.")] = None,
     family_issued: Annotated[
@@ -130,13 +130,16 @@ def explain(
     ] = None,
     line: Annotated[str | None, typer.Option(metavar="ID", help="A bank line.")] = None,
     payout: Annotated[str | None, typer.Option(metavar="ID", help="A payout.")] = None,
+    default: Annotated[str | None, typer.Option(metavar="ID", help="A default's loss.")] = None,
     as_of: options.AsOf = None,
 ) -> None:
     subjects = {"call_id": call, "collection_id": collection, "entry_position": entry}
     subjects |= {"family_issued_member_id": family_issued, "line_id": line, "payout_id": payout}
+    subjects |= {"default_id": default}
     if sum(subject is not None for subject in subjects.values()) != 1:
         raise SetupError(
-            "Give one of --call, --collection, --entry, --family-issued, --line and --payout."
+            "Give one of --call, --collection, --default, --entry, --family-issued, --line and "
+            "--payout."
         )
     request = pb.ExplainRequest(as_of=as_of)
     for name, value in subjects.items():

@@ -199,6 +199,7 @@ def write_off(
     alone: Annotated[
         bool, typer.Option("--alone", help="Write off a whole small line now, as treasury.")
     ] = False,
+    purpose: options.Purpose = "",
 ) -> None:
     """Propose to take money as the house's own, such as a fee or interest.
 
@@ -207,11 +208,13 @@ def write_off(
     """
     if alone and (amount or not line_id):
         raise SetupError("--alone writes off a whole line. Give LINE, and leave out --amount.")
-    whole = pb.WriteOffLineRequest(request_id=session.request_id, line_id=line_id, reason=reason)
+    whole = pb.WriteOffLineRequest(
+        request_id=session.request_id, line_id=line_id, reason=reason, purpose=purpose
+    )
     if alone or (line_id and not amount and _is_treasurys_own(session, whole)):
         session.write(whole, lambda reply: display.sentences(reply.effects))
         return
-    action = pb.WriteOff(line_id=line_id, amount_cents=amount or 0)
+    action = pb.WriteOff(line_id=line_id, amount_cents=amount or 0, purpose=purpose)
     propose(session, reason, pb.Override(write_off=action))
 
 

@@ -295,6 +295,51 @@ def activate_member(session: Session, member_id: options.MemberId, reason: Reaso
     propose(session, reason, pb.Override(activate_member=pb.ActivateMember(member_id=member_id)))
 
 
+@override.verb("declare-default", examples=["override declare-default ABC --reason 'Missed call'"])
+@writes
+def declare_default(session: Session, member_id: options.MemberId, reason: Reason) -> None:
+    """Propose to freeze a member's money, and share its requirement among the others."""
+    action = pb.DeclareDefault(member_id=member_id)
+    propose(session, reason, pb.Override(declare_default=action))
+
+
+@override.verb("set-loss", examples=["override set-loss ABC 400m --reason 'Closed out'"])
+@writes
+def set_loss(
+    session: Session, member_id: options.MemberId, amount: options.Amount, reason: Reason
+) -> None:
+    """Propose a default's whole loss so far, net of recoveries. It replaces the last figure."""
+    action = pb.SetLoss(member_id=member_id, loss_cents=amount)
+    propose(session, reason, pb.Override(set_loss=action))
+
+
+@override.verb("close-default", examples=["override close-default ABC --reason 'All recovered'"])
+@writes
+def close_default(session: Session, member_id: options.MemberId, reason: Reason) -> None:
+    """Propose to end the freeze, once nobody else bears any of the loss."""
+    propose(session, reason, pb.Override(close_default=pb.CloseDefault(member_id=member_id)))
+
+
+@override.verb("move-balance", examples=["override move-balance ABC JKL 231m --reason Merger"])
+@writes
+def move_balance(
+    session: Session,
+    member_id: Annotated[str, options.argument("FROM", "The member whose money it is.")],
+    to_member_id: Annotated[str, options.argument("TO", "The member that gets it.")],
+    amount: options.Amount,
+    reason: Reason,
+    margin: Annotated[
+        bool, typer.Option("--margin", help="From released margin, and not fund surplus.")
+    ] = False,
+) -> None:
+    """Propose to move one member's free money into another's fund balance."""
+    source = pb.ACCOUNT_RELEASED_MARGIN if margin else pb.ACCOUNT_CLEARING_FUND
+    action = pb.MoveBalance(
+        member_id=member_id, to_member_id=to_member_id, from_account=source, amount_cents=amount
+    )
+    propose(session, reason, pb.Override(move_balance=action))
+
+
 @override.verb(
     "reverse-write-off",
     examples=["override reverse-write-off 25.00 --direction debit --reason 'Not a fee'"],
@@ -307,9 +352,10 @@ def reverse_write_off(
         pb.Direction.ValueType, options.enum_option(pb.Direction, "credit, or debit for a fee.")
     ],
     reason: Reason,
+    purpose: options.Purpose = "",
 ) -> None:
     """Propose to move house money back to suspense, as a line of its own."""
-    action = pb.ReverseWriteOff(direction=direction, amount_cents=amount)
+    action = pb.ReverseWriteOff(direction=direction, amount_cents=amount, purpose=purpose)
     propose(session, reason, pb.Override(reverse_write_off=action))
 
 

@@ -31,7 +31,9 @@ def status(
     check: Annotated[
         bool,
         typer.Option(
-            "--check", help="Exit with 5 if anything is late, missing, in deficit or unreconciled."
+            "--check",
+            help="Exit with 5 if anything is late, missing, in deficit or unreconciled, or if a "
+            "default needs action.",
         ),
     ] = False,
 ) -> None:
@@ -42,7 +44,7 @@ def status(
         show_status(reply)
     is_late = reply.overdue_count or _sizing_is_late(reply)
     is_wrong = reply.deficit_count or reply.clock_problem or has_fault(reply.reconciliation)
-    if check and (is_late or reply.missing_report_count or is_wrong):
+    if check and (is_late or reply.missing_report_count or is_wrong or reply.default_actions):
         raise typer.Exit(NEEDS_ATTENTION)
 
 
@@ -54,6 +56,10 @@ def show_status(reply: pb.GetStatusResponse) -> None:
     if reply.next_sizing_month:
         late = display.flag(_sizing_is_late(reply), "  LATE")
         print(f"Next sizing: {reply.next_sizing_month}, from {reply.next_sizing_date}{late}")
+    if reply.fund.period:
+        lack = f", and members are {dollars(reply.fund_short_cents)} SHORT of their requirements"
+        held = dollars(reply.fund_held_cents)
+        print(f"The fund holds {held}{display.flag(reply.fund_short_cents > 0, lack)}")
     if day := reply.latest_day.business_date:
         draw, party = reply.latest_day.largest_draw_cents, reply.latest_day.largest_party_id
         largest = f"largest draw {dollars(draw)} ({party})" if party else "no draws"
@@ -114,12 +120,15 @@ def show_status(reply: pb.GetStatusResponse) -> None:
         )
         _more(len(short), "position")
     _show_deficits_and_holds(reply)
+    display.default_actions(reply.default_actions)
     if reply.HasField("reconciliation"):
         print()
         reconciling.show_in_brief(reply.reconciliation)
 
     print(f"\nOverdue items: {reply.overdue_count}")
     waiting = {
+        "In default": list(reply.defaulted_member_ids),
+        "Active with NO REQUIREMENT until a sizing or restatement": [*reply.unallocated_member_ids],
         "The 90% test waits for the calls of": [draw.party_id for draw in reply.pending_test],
         "Awaiting the Risk Committee's review": [c.collection_id for c in reply.awaiting_review],
         "Awaiting approval": list(reply.pending_proposal_ids),

@@ -3,6 +3,7 @@
 import re
 
 from ledger import api as pb
+from ledger.service.reads.defaults import own_default
 from ledger.service.reads.log_view import LogView
 from ledger.service.reads.own_members import own_call_id, own_entry, own_payout
 from ledger.service.reads.paging import checked
@@ -42,6 +43,10 @@ def explain(view: LogView, request: pb.ExplainRequest) -> pb.ExplainResponse:
         payout = view.ask(lambda state: own_payout(scope, request, state))
         position = payout.entry_position
         found = [words.explain_payout(payout, list(sources_of(view, payout)))]
+    elif subject == "default_id":
+        key = checked(request, "default_id", fields.code)
+        default = view.ask(lambda state: own_default(scope, key, state))
+        position, found = default.entry_position, [words.explain_loss(default, scope.member_ids)]
     elif subject == "entry_position":
         entry, _ = own_entry(view, position := request.entry_position)
         if entry.HasField("refusal"):

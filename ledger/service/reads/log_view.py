@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from threading import Lock
+from threading import RLock
 from typing import Protocol, TypeVar
 
 from google.protobuf.message import Message
@@ -33,10 +33,11 @@ class PastStates:
     def __init__(self, is_writing: Callable[[], bool]) -> None:
         self._is_writing, self._resume_time = is_writing, 0.0
         self._states: dict[Hashable, State] = {}
-        self._lock = Lock()
+        self._lock = RLock()
 
-    def state(self, reader: Reader, size: int) -> State:
-        return self.altered(reader, size, None, lambda _: None)
+    def ask(self, reader: Reader, size: int, question: Callable[[State], T]) -> T:
+        with self._lock:  # a preview changes the state while it runs
+            return question(self.altered(reader, size, None, lambda _: None))
 
     def altered(
         self, reader: Reader, size: int, how: Hashable, alter: Callable[[State], None]
@@ -77,7 +78,7 @@ class LogView:
     def ask(self, question: Callable[[State], T]) -> T:
         """Put a question to the state. In the present, the state may be a little newer."""
         if self.is_past:
-            return question(self.past.state(self.reader, self.size))
+            return self.past.ask(self.reader, self.size, question)
         return self.ask_present(question)
 
     def as_of(self, point: pb.AsOf | None) -> "LogView":

@@ -15,6 +15,7 @@ from statemachine.model.values import Account, Collection, Role
 from statemachine.rules.administration import is_valid
 from statemachine.rules.holds import holds_in_force
 from statemachine.state import State
+from statemachine.words.defaults import all_actions
 
 _STATUS_ITEMS = 100
 
@@ -32,6 +33,11 @@ def get_status(view: StateView, _request: pb.GetStatusRequest) -> pb.GetStatusRe
     holds = holds_in_force(state)
     payouts = state.unpaid_payouts()
     status = pb.GetStatusResponse(
+        fund_held_cents=fund_held_cents(state),
+        fund_short_cents=fund_short_cents(state),
+        default_actions=map(encode, all_actions(state)[:_STATUS_ITEMS]),
+        defaulted_member_ids=defaulted_member_ids(state)[:_STATUS_ITEMS],
+        unallocated_member_ids=unallocated_member_ids(state)[:_STATUS_ITEMS],
         dual_control=state.policy.dual_control,
         unpaid_payouts=map(show_payout, payouts[:_STATUS_ITEMS]),
         unpaid_payout_count=len(payouts),
@@ -71,6 +77,24 @@ def get_status(view: StateView, _request: pb.GetStatusRequest) -> pb.GetStatusRe
         status.next_sizing_month = month
         status.next_sizing_date = state.calendar.first_business_day(month).isoformat()
     return status
+
+
+def fund_held_cents(state: State) -> int:
+    return min(state.books.total_cents(Account.CLEARING_FUND), 2**63 - 1)
+
+
+def fund_short_cents(state: State) -> int:
+    lacks = (state.period_requirement_cents(x) - state.balance_cents(x) for x in state.members)
+    return sum(cents for cents in lacks if cents > 0)
+
+
+def defaulted_member_ids(state: State) -> list[str]:
+    return [default.member_id for default in state.defaults.values() if not default.closed]
+
+
+def unallocated_member_ids(state: State) -> list[str]:
+    active = (member.member_id for member in state.active_members() if state.head.fund)
+    return [key for key in active if not state.period_requirement_cents(key)]
 
 
 def count_overdue(state: State) -> int:
