@@ -121,7 +121,9 @@ def decide(
         assert (next_deadline_time(state, now) or now) == now, "a deadline has not been handled"
     begin_entry(state, principal, now)
     savepoint = state.savepoint()
-    events, postings, movements = list[Event](), list[Posting](), list[Movement]()
+    events: list[Event] = []
+    postings: list[Posting] = []
+    movements: list[Movement] = []
 
     def take(source: Events) -> None:
         for event in source:
@@ -134,8 +136,9 @@ def decide(
             take(payouts.mark_paid(state, events))
         take(_consequences(state))
         end_entry(state, events, postings)
-        take(deficits.record_deficits(state, events, postings))
-        take(deficits.record_overdrafts(state, events, postings))
+        if deficits.could_have_changed(events, postings):
+            take(deficits.record_deficits(state, events, postings))
+            take(deficits.record_overdrafts(state, events, postings))
     except RefusedError as error:
         state.roll_back(savepoint)
         return refuse(state, command, error.refusal)

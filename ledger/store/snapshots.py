@@ -46,6 +46,8 @@ def load(data: bytes) -> tuple[State, bytes]:
             key, value = hints if len(hints) == 2 else (*hints, type(state.now))
             rows: Any = list[tuple[key, value]]  # type: ignore[valid-type]
             table.update(msgspec.msgpack.decode(raw[name], type=rows))
+        state.heads.restore(0, state.heads[0])
+        state.stamps.restore(0, state.stamps[0])
     except (zlib.error, msgspec.MsgspecError, KeyError) as error:
         raise ValueError(str(error)) from None
     return state, last_hash

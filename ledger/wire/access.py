@@ -12,6 +12,7 @@ from statemachine.rules.administration import is_valid
 from statemachine.state import State
 
 NOBODY = ""  # no member has this id, so only a principal that reaches everyone covers it
+_MEMBER_ALONE = {Role.MEMBER}
 _TREASURYS_OWN = (
     c.ReversePayment
     | c.ReverseWithdrawal
@@ -32,7 +33,7 @@ class Scope:
     def __init__(self, principal: Principal, method: AnyMethod) -> None:
         granted = _require_role(principal, method.roles, method.name)
         self.principal = principal
-        self.member_ids = frozenset(principal.member_ids) if granted == {Role.MEMBER} else None
+        self.member_ids = frozenset(principal.member_ids) if granted == _MEMBER_ALONE else None
 
     def covers(self, member_id: str) -> bool:
         return self.member_ids is None or member_id in self.member_ids
@@ -47,15 +48,29 @@ class Scope:
 
         Whose a payout is can be known only from the state, so without one that check waits.
         """
-        if isinstance(command, c.RotateToken):
+        if type(command) is c.RotateToken:
             if command.name != self.principal.name or command.expire_time:
                 act = "Replacing another's token, or changing an expiry,"
                 _require_role(self.principal, {Role.ADMIN}, act)
+        elif self.member_ids is None:
+            return
         elif not isinstance(command, c.CancelPayout):
             self.require(command.member_id if isinstance(command, MemberCommand) else NOBODY)
         elif state:
             payout = state.payouts.get(command.payout_id)
             self.require(payout.member_id if payout else NOBODY)
+
+
+_last_scope: tuple[AnyMethod, Scope] | None = None
+
+
+def scope_of(principal: Principal, method: AnyMethod) -> Scope:
+    """A batch asks for the same one a thousand times."""
+    global _last_scope
+    last = _last_scope
+    if not (last and last[0] is method and last[1].principal is principal):
+        last = _last_scope = method, Scope(principal, method)
+    return last[1]
 
 
 def authenticate(state: State, token_hash: bytes, now: datetime) -> Principal:
@@ -71,12 +86,12 @@ def authorize(state: State, name: str, method: AnyMethod, command: Command, now:
     principal = state.principals.get(name)
     if not principal or not is_valid(principal, now):
         raise denied(f"{name} is unknown, revoked or expired.")
-    scope = Scope(principal, method)
+    scope = scope_of(principal, method)
     if method is not SUBMIT_BATCH:  # each of its commands is checked by itself
         scope.require_command(command, state)
     if isinstance(command, c.ProposeOverride):
         _require_role(principal, proposers_of(state, command.override), "Proposing this")
-    elif isinstance(command, c.ApproveOverride | c.RejectOverride):
+    elif isinstance(command, (c.ApproveOverride, c.RejectOverride)):
         proposal = state.proposals.get(command.proposal_id)
         _require_role(
             principal, deciders_of(proposal.override if proposal else None), "Deciding this"

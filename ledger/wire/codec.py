@@ -92,7 +92,7 @@ def decode(cls: type[V], message: Message) -> V:
 
 
 def decode_command(wrapper: Message) -> commands.Command:
-    return _decode_kind(_COMMANDS, wrapper)
+    return _decode_kind(COMMANDS, wrapper)
 
 
 def decode_event(wrapper: Message) -> events.Event:
@@ -118,7 +118,7 @@ def _kinds(base: type[V]) -> dict[str, type[V]]:
     return found | {key: kind for below in found.values() for key, kind in _kinds(below).items()}
 
 
-_COMMANDS, _EVENTS = _kinds(commands.Command), _kinds(events.Event)
+COMMANDS, _EVENTS = _kinds(commands.Command), _kinds(events.Event)
 
 
 def _unwrap(hint: Any) -> tuple[Any, list[Convert]]:

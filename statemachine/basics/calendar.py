@@ -36,6 +36,7 @@ def chicago_time(instant: datetime) -> str:
     return instant.astimezone(CHICAGO).strftime("%Y-%m-%d %H:%M:%S %Z")
 
 
+@lru_cache(maxsize=256)
 def month_of(day: date) -> str:
     return day.isoformat()[:7]
 

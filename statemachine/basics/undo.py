@@ -4,6 +4,7 @@ Values are immutable, so a refusal, a preview or a failed commit is undone by pu
 back, in time proportional to the change and not to the ledger.
 """
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any, TypeVar
 
@@ -17,6 +18,12 @@ class Table(dict[K, V]):
     """Change it only with `put`. Undoing a removal moves the key to the end, so a table that has
     removals must be sorted before its order can matter."""
 
+    _watches = False  # a subclass that must see every change overrides `restore`
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._watches = cls.restore is not Table.restore
+
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
 
@@ -25,7 +32,10 @@ class Table(dict[K, V]):
         old = self.get(key)
         if old is not value:
             self._journal.append((self, key, old))
-            self.restore(key, value)
+            if value is None or self._watches:
+                self.restore(key, value)
+            else:
+                self[key] = value
 
     def put_all(self, values: dict[K, V]) -> None:
         """Make these the only values."""
@@ -52,3 +62,16 @@ class Deadlines(Table[K, datetime]):
         if self._earliest is None:
             self._earliest = min(self.values(), default=None)
         return self._earliest
+
+
+class Watched(Table[K, V]):
+    """A table that tells its owner of each new value, those that an undo brings back too."""
+
+    def __init__(self, journal: Journal, tell: Callable[[V], None]) -> None:
+        super().__init__(journal)
+        self._tell = tell
+
+    def restore(self, key: K, value: V | None) -> None:
+        assert value is not None
+        self[key] = value
+        self._tell(value)

@@ -25,9 +25,19 @@ class ZoneChange(Value):
 Zone = tuple[ZoneChange, ...]  # in order. With none, the rules are those of release 1.0.0.
 
 
+# The last answer. All the entries of a commit have one time, and each asks for its date.
+_last: tuple[Zone | None, datetime | None, date] = None, None, date.min
+
+
 def local_date(zone: Zone, instant: datetime) -> date:
-    instant = instant.astimezone(UTC)
-    return (instant + timedelta(seconds=_offset(zone or _released(instant.year), instant))).date()
+    global _last
+    last_zone, last_instant, day = _last
+    if last_zone is zone and last_instant is instant:
+        return day
+    utc = instant.astimezone(UTC)
+    day = (utc + timedelta(seconds=_offset(zone or _released(utc.year), utc))).date()
+    _last = zone, instant, day
+    return day
 
 
 def instant_of(zone: Zone, day: date, hour: int) -> datetime:

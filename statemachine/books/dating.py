@@ -18,6 +18,7 @@ from statemachine.model.values import MovementKind
 _PAYMENTS = (MovementKind.DEPOSIT, MovementKind.CONTRIBUTION)
 _OF_A_LINE = (MovementKind.SUSPENSE, MovementKind.WRITE_OFF)
 DATED_BY_THE_BANK = (*_PAYMENTS, *_OF_A_LINE)  # any other posting has its entry's own date
+_WITH_A_LINE = (e.LineEvent, e.WrittenOff)
 
 
 class Dater:
@@ -31,7 +32,7 @@ class Dater:
         self._line_dates: dict[str, date | None] = {}
         self._payment_dates: dict[str, deque[date | None]] = {}  # by member
         for event in events:
-            if isinstance(event, e.LineEvent | e.WrittenOff) and event.line:
+            if isinstance(event, _WITH_A_LINE) and event.line:
                 # Money that a correction put back in suspense belongs to the correction's day.
                 is_back = event.line.basis is Basis.BOOKING_REVERSED or (
                     isinstance(event, e.CreditTakenBack) and bool(event.bookings)

@@ -16,7 +16,7 @@ def booked(state: State, event: e.Event) -> None:
     booking = state.remember(state.stamp.position, state.now, event)
     if booking and state.bank_accounts and not booking.is_carried_over:
         state.put_unconfirmed(booking)
-    if booking and isinstance(event, e.MarginWithdrawn | e.SurplusWithdrawn):
+    if booking and booking.direction is Direction.DEBIT:
         state.note_withdrawal(booking)
 
 

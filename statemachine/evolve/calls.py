@@ -100,19 +100,20 @@ def step(state: State, call: Call, trigger: str) -> None:
 
 def _put(state: State, call: Call) -> None:
     """Keep the call, its deadline and its member's totals."""
-    old = state.calls.get(call.call_id)
-    state.calls.put(call.call_id, call)
-    state.barred_call_ids.put(call.call_id, call.state in BARRED_STATES or None)
+    key, is_barred = call.call_id, call.state in BARRED_STATES
+    old = state.calls.get(key)
+    state.calls.put(key, call)
+    if not old or old.state is not call.state:
+        state.barred_call_ids.put(key, is_barred or None)
     awaited = call.state is CallState.CALLED and not call.overdue
-    due = (Due.CALL, call.call_id)
-    was_awaited = due in state.deadlines
+    was_awaited = (due := (Due.CALL, key)) in state.deadlines
     if awaited != was_awaited:
         state.deadlines.put(due, call.due_time if awaited else None)
 
     margin = state.margins[call.member_id]
     spent = margin.spent_count
     if not call.is_finished:
-        spent = min(spent, number_of(call.call_id) - 1)
+        spent = spent and min(spent, number_of(key) - 1)
     elif number_of(call.call_id) == spent + 1:
         while spent < margin.call_count and (
             not (next_call := state.calls.in_memory(call_id_of(call.member_id, spent + 1)))

@@ -8,6 +8,9 @@ from statemachine.model.refusals import Refusal
 from statemachine.model.values import Account, Movement, MovementKind
 from statemachine.state import State
 
+_BARRED, _RELEASED = Account.BARRED_MARGIN, Account.RELEASED_MARGIN
+_FUND, _FAMILY = Account.CLEARING_FUND, Account.FAMILY_ISSUED
+
 
 def record(state: State, history: list[Movement], line: Posting | Memo) -> None:
     """The line has just taken effect."""
@@ -41,7 +44,7 @@ def _add(
     debit: Account | None,
     credit: Account | None,
 ) -> None:
-    stamp, about = state.stamp, line.about
+    stamp, about, balance = state.stamp, line.about, state.books.get
     owed_cents = state.margins[member_id].outstanding_cents if member_id else 0
     movement = Movement(
         stamp.position,
@@ -52,10 +55,10 @@ def _add(
         member_id,
         state.members[member_id].group_id if member_id else "",
         owed_cents - about.owed_later_cents,
-        state.barred_cents(member_id),
-        state.released_cents(member_id),
-        state.balance_cents(member_id),
-        state.balance_cents(member_id, Account.FAMILY_ISSUED),
+        balance((member_id, _BARRED), 0),
+        balance((member_id, _RELEASED), 0),
+        balance((member_id, _FUND), 0),
+        balance((member_id, _FAMILY), 0),
         line.kind,
         line.amount_cents,
         debit,

@@ -1,14 +1,15 @@
 """Each posting counted in its accounting month, and the events of a month's end."""
 
 from collections.abc import Sequence
+from datetime import date
 
 from msgspec.structs import replace
 
 from statemachine.basics.calendar import days_in, month_of
-from statemachine.books.accounts import Posting
+from statemachine.books.accounts import Book, Posting
 from statemachine.books.dating import Dater
 from statemachine.model import events as e
-from statemachine.model.values import MEMBER_ACCOUNTS, Account
+from statemachine.model.values import MEMBER_ACCOUNTS
 from statemachine.state import State
 from statemachine.state.months import Closing
 
@@ -16,26 +17,26 @@ from statemachine.state.months import Closing
 def count_postings(state: State, events: Sequence[e.Event], postings: Sequence[Posting]) -> None:
     """At the end of their entry, since the line that dates a payment comes after it."""
     dater = Dater(events, state.calendar, state.today, state.first_open_date())
-    position, totals, changes = state.stamp.position, state.month_totals, state.month_changes
+    position, spans = state.stamp.position, state.month_spans
     for posting in postings:
         cents, about = posting.amount_cents, posting.about
         day = dater.date_of(posting.kind, posting.credit.owner, about.received_time, about.reason)
         month = month_of(day)
-        first, _ = state.month_spans.get(month, (position, position))
-        state.month_spans.put(month, (first, position))
-        for (owner, account), debit, credit in (
-            (posting.debit, cents, 0),
-            (posting.credit, 0, cents),
-        ):
-            key = month, account, owner if account is Account.HOUSE else ""
-            debited, credited = totals.get(key, (0, 0))
-            totals.put(key, (debited + debit, credited + credit))
-            if account in MEMBER_ACCOUNTS:
-                change, daily = changes.get((month, owner), (0, 0))
-                days = days_in(month) - day.day + 1
-                changes.put(
-                    (month, owner), (change + credit - debit, daily + (credit - debit) * days)
-                )
+        spans.put(month, (spans[month][0] if month in spans else position, position))
+        _count(state, month, day, posting.debit, cents, 0)
+        _count(state, month, day, posting.credit, 0, cents)
+
+
+def _count(state: State, month: str, day: date, book: Book, debit: int, credit: int) -> None:
+    owner, account = book
+    is_members = account in MEMBER_ACCOUNTS
+    key = month, account, "" if is_members else owner
+    debited, credited = state.month_totals.get(key, (0, 0))
+    state.month_totals.put(key, (debited + debit, credited + credit))
+    if is_members:
+        change, daily = state.month_changes.get((month, owner), (0, 0))
+        cents, days = credit - debit, days_in(month) - day.day + 1
+        state.month_changes.put((month, owner), (change + cents, daily + cents * days))
 
 
 def month_closed(state: State, event: e.MonthClosed) -> None:

@@ -26,6 +26,7 @@ _NUMBER = re.compile(r"-(\d+)", re.ASCII)
 _GOES_ON = re.compile(r"[^\W_]|[-.,]\d")
 
 
+@lru_cache(maxsize=4 * MAX_MEMBERS)
 def of_call(call_id: str) -> str:
     member_id, _, number = call_id.rpartition("-")
     return _checked(f"C{member_code(member_id)}{number:0>7}")

@@ -88,7 +88,8 @@ def record_deposit(state: State, command: RecordDeposit) -> e.Events:
 def book_deposit(state: State, deposit: RecordDeposit, part: str = "") -> e.Events:
     call = paid(state.calls[deposit.call_id], cents := deposit.amount_cents)
     late = (deposit.received_time or state.now) > call.due_time
-    told = [] if late else list(tell_if_tested_without(state, call.call_id, cents))
+    is_news = call.call_id in state.tested_without and not late
+    told = list(tell_if_tested_without(state, call.call_id, cents)) if is_news else ()
     yield e.DepositRecorded(call, cents, deposit.reference, deposit.received_time, late, part)
     yield from lock_if_paid(call)
     yield from told

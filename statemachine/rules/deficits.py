@@ -11,6 +11,14 @@ from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 
 _MOVES_FLOORS = (*e.REQUIREMENTS_CHANGED, e.FundOpened, e.PolicyChanged)
+_WATCHED = frozenset({Account.CLEARING_FUND, Account.FAMILY_ISSUED})
+
+
+def could_have_changed(entry: Sequence[e.Event], postings: Sequence[Posting]) -> bool:
+    for posting in postings:
+        if posting.debit.account in _WATCHED or posting.credit.account in _WATCHED:
+            return True
+    return any(isinstance(event, _MOVES_FLOORS) for event in entry)
 
 
 def record_deficits(

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from statemachine.basics.calendar import Calendar
 from statemachine.basics.fields import Value
-from statemachine.basics.undo import Deadlines, Journal, Table
+from statemachine.basics.undo import Deadlines, Journal, Table, Watched
 from statemachine.model.policy import Policy
 from statemachine.model.refusals import Reason, RefusedError
 from statemachine.model.values import Fund
@@ -66,11 +66,21 @@ class Due(IntEnum):
 class CoreState:
     def __init__(self) -> None:
         self._journal: Journal = []
-        self.stamps = Table[Literal[0], EntryStamp](self._journal)
-        self.heads = Table[Literal[0], Head](self._journal)
+        self.stamps = Watched[Literal[0], EntryStamp](self._journal, self._take_stamp)
+        self.heads = Watched[Literal[0], Head](self._journal, self._take_head)
         self.edition_positions = Table[int, int](self._journal)  # the entry that brought each
         self.deadlines = Deadlines[tuple[Due, str]](self._journal)
-        self.stamps[0], self.heads[0] = EntryStamp(), Head()
+        self.heads.restore(0, Head())
+        self.stamps.restore(0, EntryStamp())
+
+    # Every rule reads these, so they are kept as plain attributes. Nothing else may set them.
+
+    def _take_stamp(self, stamp: EntryStamp) -> None:
+        self.stamp, self.now, self.size = stamp, stamp.time, stamp.position + 1
+
+    def _take_head(self, head: Head) -> None:
+        self.head, self.policy, self.calendar = head, head.policy, head.calendar
+        self.period = head.fund.period if head.fund else 0
 
     def savepoint(self) -> int:
         return len(self._journal)
@@ -85,41 +95,12 @@ class CoreState:
         self._journal.clear()
 
     @property
-    def stamp(self) -> EntryStamp:
-        return self.stamps[0]
-
-    @property
-    def head(self) -> Head:
-        return self.heads[0]
-
-    @property
-    def size(self) -> int:
-        return self.stamps[0].position + 1
-
-    @property
-    def now(self) -> datetime:
-        return self.stamps[0].time
-
-    @property
     def today(self) -> date:
         return self.calendar.date_of(self.now)
 
     @property
-    def policy(self) -> Policy:
-        return self.heads[0].policy
-
-    @property
-    def calendar(self) -> Calendar:
-        return self.heads[0].calendar
-
-    @property
-    def period(self) -> int:
-        fund = self.heads[0].fund
-        return fund.period if fund else 0
-
-    @property
     def fund(self) -> Fund:
-        if not (fund := self.heads[0].fund):
+        if not (fund := self.head.fund):
             raise RefusedError(Reason.FUND_NOT_OPEN, "The fund is not open. Open it first.")
         return fund
 

@@ -125,7 +125,7 @@ class PaymentState(CoreState):
 
     def _date_of(self, instant: datetime, position: int) -> date:
         """By the zone rules that this entry had, so that reading it back gives the same day."""
-        if later := [key for key in self.replaced_zones if key > position]:
+        if self.replaced_zones and (later := [x for x in self.replaced_zones if x > position]):
             return local_date(self.replaced_zones[min(later)], instant)
         return self.calendar.date_of(instant)
 

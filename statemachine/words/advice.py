@@ -46,6 +46,8 @@ class Advice(Value):
 def decide_and_advise(
     state: State, command: c.Command, principal: str, now: datetime
 ) -> tuple[Decision, Advice | None]:
+    if type(command) is c.RecordDeposit:  # the commonest by far, and there is nothing to add
+        return decide(state, command, principal, now), None
     warnings = tuple(warnings_for(state, command, now))
     if isinstance(command, c.SubmitStatement):
         return _take_statement(state, command, principal, now)

@@ -8,10 +8,17 @@ from typing import Any
 from msgspec.structs import replace
 
 from ledger import api as pb
-from ledger.wire.access import Scope
-from ledger.wire.codec import decode, decode_command, held
+from ledger.wire.access import scope_of
+from ledger.wire.codec import COMMANDS, decode
 from ledger.wire.errors import RefusedError, in_batch, invalid_field
-from ledger.wire.methods import ADVANCE_CLOCK, MAX_BATCH, SUBMIT_BATCH, WRITES_BY_KIND, AnyMethod
+from ledger.wire.methods import (
+    ADVANCE_CLOCK,
+    MAX_BATCH,
+    SUBMIT_BATCH,
+    SUBMIT_POSITIONS,
+    WRITES_BY_KIND,
+    AnyMethod,
+)
 from statemachine.basics.fields import MAX_ID, MAX_POSITIONS, InvalidFieldError
 from statemachine.basics.money import MAX_CENTS
 from statemachine.model.commands import Command, SubmitPositions
@@ -49,7 +56,7 @@ Parsed = ParsedWrite | IndependentWrites
 def parse_request(principal: Principal, method: AnyMethod, request: Any) -> Parsed:
     if not (method is SUBMIT_BATCH and request.independent):
         return parse_write(principal, method, request)
-    Scope(principal, method)
+    scope_of(principal, method)
     _require_request_id(request)
     items: list[ParsedWrite | RefusedError] = []
     for command in _commands_of(request):
@@ -68,32 +75,30 @@ def commands_in(parsed: Parsed) -> list[ParsedWrite]:
 
 
 def parse_write(principal: Principal, method: AnyMethod, request: Any) -> ParsedWrite:
-    scope = Scope(principal, method)
+    scope = scope_of(principal, method)
     _require_request_id(request)
     content = pb.Command(**{method.kind: request})
     content.DiscardUnknownFields()
-    stored: Any = held(content)
+    stored = getattr(content, method.kind)
     stored.request_id, stored.validate_only = "", False
     write = ParsedWrite(method, principal.name, request.request_id, request.validate_only, content)
     if method is SUBMIT_BATCH:
         write.parts = _parse_parts(principal, request)
         return write
     try:
-        write.command = _plain_report(content) or decode_command(content)
+        plain = _plain_report(stored) if method is SUBMIT_POSITIONS else None
+        write.command = plain or decode(COMMANDS[method.kind], stored)
     except InvalidFieldError as error:
         raise invalid_field(error.field, error.problem) from None
     scope.require_command(write.command)
     return write
 
 
-def _plain_report(content: pb.Command) -> SubmitPositions | None:
+def _plain_report(request: pb.SubmitPositionsRequest) -> SubmitPositions | None:
     """A position report whose rows plainly need no correction, checked a column at a time.
 
-    That is twice as fast as `decode_command`, which takes all else and names any fault.
+    That is twice as fast as `decode`, which takes all else and names any fault.
     """
-    if not content.HasField("submit_positions"):
-        return None
-    request = content.submit_positions
     if not 0 < len(request.positions) <= MAX_POSITIONS:
         return None
     rows = list(request.positions)

@@ -114,7 +114,7 @@ class PendingEntries:
     def _require_true_date(self, command: c.Command) -> None:
         """A ledger that is days ahead would file today's report as history, and call nobody."""
         state = self._state
-        if not isinstance(command, c.SubmitStressReport | c.SizeFund):
+        if not isinstance(command, (c.SubmitStressReport, c.SizeFund)):
             return
         today = state.calendar.date_of(self._machine_time)
         is_history = isinstance(command, c.SubmitStressReport) and (
@@ -208,12 +208,17 @@ class PendingEntries:
             request_id=request_id,
             command=content,
             events=[encode_kind(event) for event in decision.events],
-            refusal=encode(decision.refusal) if decision.refusal else None,
             previous_hash=self.tip.last_hash,
-            batch_request_ids=parts,
             shows_references=bool(request_id),
-            advice=encode(advice) if advice else None,
         )
+        if decision.refusal or parts or advice:
+            entry.MergeFrom(
+                pb.Entry(
+                    refusal=encode(decision.refusal) if decision.refusal else None,
+                    batch_request_ids=parts,
+                    advice=encode(advice) if advice else None,
+                )
+            )
         self.tip.add(stamp, entry, entry.SerializeToString(), decision)
         if request_id:
             self._added[stamp.principal, request_id] = entry

@@ -16,6 +16,7 @@ from statemachine.rules.family_issued import net
 M = TypeVar("M", bound=Message)
 
 _UNCALLED = (pb.NOTICE_KIND_CALL_CAPPED, pb.NOTICE_KIND_NO_ACTIVE_MEMBER)
+_CAN_WITHDRAW = {m.WITHDRAW_MARGIN.kind, m.WITHDRAW_SURPLUS.kind, m.APPROVE_OVERRIDE.kind}
 
 
 class Accepted(NamedTuple):
@@ -47,33 +48,37 @@ def reply_to(answer: Answer) -> Message:
     if isinstance(answer, Answers):
         return _replies_to(answer)
     entry, is_stored, parts = answer
-    kind = entry.command.WhichOneof("kind") or ""
+    if not parts:
+        return _reply(entry, entry.command.WhichOneof("kind") or "", is_stored)
+    batch = _replies_to(Accepted(part, is_stored) for part in parts)
+    if is_stored:
+        batch.entry_position = entry.position
+    return batch
+
+
+def _reply(entry: pb.Entry, kind: str, is_stored: bool) -> Message:
     reply: Any = BUILDERS[kind](entry) if kind in BUILDERS else m.WRITES_BY_KIND[kind].response()
     if is_stored:
         reply.entry_position = entry.position
-        if reference := _payout_reference(entry):
+        if kind in _CAN_WITHDRAW and (reference := _payout_reference(entry)):
             reply.payment_reference = reference
-    if entry.advice.warnings:
+    if entry.HasField("advice") and entry.advice.warnings:
         reply.warnings.extend(entry.advice.warnings)
-    if parts:
-        reply.MergeFrom(_replies_to(Accepted(part, is_stored) for part in parts))
-    assert isinstance(reply, Message)
-    return reply
+    made: Message = reply
+    return made
 
 
 def _replies_to(outcomes: Iterable[Accepted | RefusedError]) -> pb.SubmitBatchResponse:
     batch = pb.SubmitBatchResponse()
+    add = batch.replies.add
     for outcome in outcomes:
         if isinstance(outcome, RefusedError):
-            facts = [
-                {"name": name, "value": value} for name, value in sorted(outcome.metadata.items())
-            ]
-            batch.replies.add(
-                error={"reason": outcome.reason, "message": outcome.message, "metadata": facts}
-            )
+            facts = [{"name": key, "value": x} for key, x in sorted(outcome.metadata.items())]
+            add(error={"reason": outcome.reason, "message": outcome.message, "metadata": facts})
         else:
-            kind = outcome.entry.command.WhichOneof("kind") or ""
-            getattr(batch.replies.add(), kind).CopyFrom(reply_to(outcome))
+            entry, is_stored, _ = outcome
+            kind = entry.command.WhichOneof("kind") or ""
+            getattr(add(), kind).CopyFrom(_reply(entry, kind, is_stored))
     return batch
 
 
@@ -121,8 +126,11 @@ def submit_stress_report(entry: pb.Entry) -> pb.SubmitStressReportResponse:
 
 @_reply_of(m.RECORD_DEPOSIT)
 def record_deposit(entry: pb.Entry) -> pb.RecordDepositResponse:
-    if len(entry.events) == 1:
-        return pb.RecordDepositResponse(call=_shown(entry, entry.events[0].deposit_recorded.call))
+    if len(events := entry.events) == 1 and entry.shows_references:  # a part payment, made quickly
+        reply = pb.RecordDepositResponse()
+        (call := reply.call).CopyFrom(events[0].deposit_recorded.call)
+        call.payment_reference = references.of_call(call.call_id)
+        return reply
     increase = _opened(entry, "fund_increased")
     return pb.RecordDepositResponse(call=_calls(entry)[0], increase=increase)
 
