@@ -18,6 +18,7 @@ from statemachine.rules.bank.reconciliation import reconcile
 from statemachine.state import State
 from statemachine.state.calls import member_of
 from statemachine.state.payments import RECENT_DAYS
+from statemachine.words.defaults import DefaultActionKind, actions_of
 
 _MOST = 20
 _SEVERAL = 3  # times
@@ -136,9 +137,14 @@ def _warnings(state: State, command: c.Command, now: datetime) -> Iterator[str]:
             | c.RaiseIncrease(_, cents)
             | c.IssueCall(_, cents)
             | c.RaiseCall(_, cents)
+            | c.SetLoss(_, cents)
         ):
             if fund and cents > fund.size_cents:
                 yield f"{dollars(cents)} is more than the whole fund, {dollars(fund.size_cents)}."
+        case c.CloseDefault(member_id) if default := state.latest_default(member_id):
+            for action in actions_of(state, default):
+                if action.kind in (DefaultActionKind.STATE_LOSS_AGAIN, DefaultActionKind.WRITE_OFF):
+                    yield f"{default.default_id} is not settled. {action.text}"
         case c.AddClosure(day) if abs((day - state.calendar.date_of(now)).days) > _FAR_DAYS:
             yield f"{day} is more than {_FAR_DAYS} days from today, {state.calendar.date_of(now)}."
         case c.AddPrincipal(name, roles) if {Role.BANK, Role.TREASURY} <= set(roles):

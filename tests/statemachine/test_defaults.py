@@ -2,9 +2,15 @@
 
 import pytest
 
+from statemachine.basics.money import split
 from statemachine.model import commands as c
+from statemachine.model import references
 from statemachine.model.bank_values import Direction
 from statemachine.model.values import Account, Waterfall
+from statemachine.words.advice import supposing_loss
+from statemachine.words.defaults import all_actions
+from statemachine.words.verdict import faults_of
+from statemachine.words.warnings import warnings_for
 from tests.support.banking import BankWorld
 from tests.support.world import World, usd
 
@@ -121,3 +127,71 @@ def test_a_merger_moves_free_money_and_no_other():
     world.override(move)
     assert world.surplus("JKL") == usd("400m")
     assert world.state.released_cents("ABC") == 0
+
+
+def test_nasdaq_clearings_default_of_2018():
+    """The published figures, as dollars: 114m beyond the member's own money, 7m and 107m of it."""
+    world = World(house_tranche_cents=usd("7m"))
+    state, own = world.state, world.state.balance_cents("ABC")
+    world.override(c.DeclareDefault("ABC"))
+    world.collect(state.open_collections()[0])
+    world.override(c.SetLoss("ABC", own + usd("114m")))
+    assert layers(world) == Waterfall(own + usd("114m"), own, usd("7m"), usd("107m"), 0)
+    assert state.books.total_cents(FUND) == world.fund - usd("107m")
+
+    (replenishment,) = state.open_collections()
+    assert sum(state.shortfall_cents(replenishment, key) for key in state.members) == usd("107m")
+    world.collect(replenishment)
+    assert world.state_of(replenishment.collection_id) == "COLLECTED"
+    assert state.books.total_cents(FUND) == world.fund
+
+
+def test_a_missed_call_and_a_close_out_end_with_the_right_balances_and_reconciled():
+    world = BankWorld()
+    state = world.state
+    world.member("OAK", net_capital_cents=usd("500m"), total_risk_cents=usd("1bn"))
+    world.do(c.RecordContribution("OAK", usd("153.4m"), "W0"))
+    world.report(OAK="6146.6m")
+    world.final(world.credit("153.4m", reference="W0"), world.credit("146.6m", "OAK-1"))
+    world.next_day()
+    assert world.report(OAK="6432.6m") == {"OAK": usd("286m")}
+    world.next_day()
+    before = {key: state.balance_cents(key) for key in state.members if key != "OAK"}
+    world.override(c.DeclareDefault("OAK"))
+    world.override(c.SetLoss("OAK", usd("400m")))
+    assert [x.kind.name for x in all_actions(state)] == ["WRITE_OFF"]
+    charges = {key: cents - state.balance_cents(key) for key, cents in before.items()}
+    assert charges == split(usd("100m"), before)
+
+    paid_in = (world.credit(x, references.of_account(key, FUND)) for key, x in charges.items())
+    world.final(world.debit("400m"), *paid_in)
+    world.override(c.WriteOff(*world.suspense, 0, "DEFAULT-1"))
+    assert all_actions(state) == []
+    assert faults_of(state, world.totals, state.today) == []
+    assert world.totals.house_cents == 0
+    assert world.closing_cents == state.books.total_cents(FUND) == usd("7.8bn")
+
+    world.end_period()
+    assert (world.state_of("OAK-1"), world.state_of("OAK-2")) == ("APPLIED", "CANCELLED")
+    assert state.barred_cents("OAK") == state.released_cents("OAK") == 0
+    assert state.balance_cents("OAK") == 0
+    assert world.notices("MARGIN_RELEASED") == []
+
+
+def test_a_preview_on_an_older_edition_supposes_the_move_up_too():
+    state = World(edition=2).state
+    with supposing_loss(state, "ABC", usd("1m"), state.now) as default:
+        assert default.waterfall == Waterfall(usd("1m"), usd("1m"))
+    assert state.policy.edition == 2
+    assert state.defaults == {}
+
+
+def test_closing_a_default_whose_money_has_gone_and_a_loss_beyond_the_fund_draw_warnings(world):
+    def warnings(override):
+        return " ".join(warnings_for(world.state, override, world.state.now))
+
+    world.override(c.SetLoss("ABC", world.own))
+    assert warnings(c.CloseDefault("ABC")) == ""
+    world.override(c.ReversePayment(world.deposit))
+    assert "DEFAULT-1 is not settled" in warnings(c.CloseDefault("ABC"))
+    assert "more than the whole fund" in warnings(c.SetLoss("ABC", usd("40bn")))
