@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from contextlib import ExitStack
 from datetime import timedelta
 
 from hypothesis import settings
@@ -14,7 +15,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from ledger import api as pb
 from ledger.store import snapshots
@@ -33,7 +34,8 @@ from statemachine.model.values import (
     SecurityPosition,
 )
 from statemachine.state import State
-from statemachine.words.advice import try_approval
+from statemachine.words.advice import supposing_loss, try_approval
+from statemachine.words.defaults import all_actions, charges_of
 from statemachine.words.effects import describe_effects
 from statemachine.words.explain import explain_events
 from statemachine.words.summaries import summarize
@@ -45,6 +47,7 @@ CASH = Account.CASH
 members = st.sampled_from([member[0] for member in EXAMPLE_MEMBERS])
 accounts = st.sampled_from([Account.CLEARING_FUND, Account.FAMILY_ISSUED])
 amounts = st.sampled_from([1, usd("50m"), usd("200m") + 1, usd("400m")])
+losses = st.sampled_from([0, 1, usd("120m"), usd("1.3bn") + 1, usd("3bn"), usd("30bn")])
 picks = st.integers(0, 99)
 draws = st.dictionaries(
     st.sampled_from(["ABC", "DEF", "GHI", "JKL"]),
@@ -76,6 +79,18 @@ OVERRIDES = {
     c.SizeFund: lambda m, _pick, _amount: (month_of(m.state.today),),
     c.RemoveClosure: lambda m, _pick, _amount: (m.closed_day,),
 }
+OF_EDITION_3 = {
+    c.DeclareDefault: lambda m, pick, _amount: (m.member(pick),),
+    c.SetLoss: lambda m, pick, amount: (m.defaulter(pick), amount * (pick % 3) * 6),
+    c.CloseDefault: lambda m, pick, _amount: (m.defaulter(pick),),
+    c.MoveBalance: lambda m, pick, amount: (
+        m.member(pick),
+        m.member(pick + 1),
+        (Account.RELEASED_MARGIN, Account.CLEARING_FUND)[pick // 6 % 2],
+        amount,
+    ),
+}
+seen = set()  # what the runs must have come across
 accepted = Counter()  # each kind of command that was carried out, with the edition
 
 
@@ -89,7 +104,10 @@ class Ledger(RuleBasedStateMachine):
     )
     def start(self, edition, in_period_2, seed):
         """With something for each override to act on, and then every override, in any order."""
-        self.world, self.folded, self.checked = World(opened=False, edition=edition), State(), 0
+        self.world = World(
+            opened=False, edition=edition, house_tranche_cents=usd("50m") * (edition > 2)
+        )
+        self.folded, self.checked = State(), 0
         self.state, self.closed_day = self.world.state, self.world.state.today
         self.books, self.barred, self.cash = Counter(), Counter(), 0
         self.world.member("DEF1", credit_rating=6, issuer_ids=("I",))
@@ -111,6 +129,28 @@ class Ledger(RuleBasedStateMachine):
         for kind in random.Random(seed).sample(list(OVERRIDES), len(OVERRIDES)):
             self.carry_out(kind(*OVERRIDES[kind](self, 0, usd("50m"))))
         self.transfer(1, 1, from_fund=False)
+        if edition == 3:
+            self.start_two_defaults()
+
+    def start_two_defaults(self):
+        """Of members with barred margin. DEF2 has had one before."""
+        self.world.do(c.RecordContribution("DEF1", usd("3bn")))
+        self.carry_out(c.MoveBalance("DEF1", "ABC", Account.CLEARING_FUND, usd("1m")))
+        self.carry_out(c.DeclareDefault("DEF2"))
+        self.carry_out(c.CloseDefault("DEF2"))
+        for key in ("ABC", "GHI1"):
+            self.carry_out(c.IssueCall(key, usd("90m")))
+            self.world.pay_calls()
+        for key in ("ABC", "GHI1"):
+            self.carry_out(c.DeclareDefault(key))
+        self.carry_out(c.SetLoss("ABC", usd("3bn")))
+
+    def defaulters(self):
+        """In the order of their defaults."""
+        return [x.member_id for x in self.state.defaults.values() if not x.closed]
+
+    def defaulter(self, pick):
+        return one_of(self.defaulters() or ["ABC"], pick)
 
     def increase(self, pick):
         return one_of([key for key in self.state.collections if "INCREASE" in key] or ["X"], pick)
@@ -202,14 +242,37 @@ class Ledger(RuleBasedStateMachine):
 
     @rule(seed=st.integers(0, 10**6), pick=picks, amount=amounts)
     def override(self, seed, pick, amount):
-        kinds = random.Random(seed).sample(list(OVERRIDES), 6)
+        makers = OVERRIDES | OF_EDITION_3
+        kinds = random.Random(seed).sample(list(makers), 6)
         for kind in kinds[1:]:
-            self.carry_out(kind(*OVERRIDES[kind](self, pick, amount)))
-        left_pending = kinds[0](*OVERRIDES[kinds[0]](self, pick, amount))
+            self.carry_out(kind(*makers[kind](self, pick, amount)))
+        left_pending = kinds[0](*makers[kinds[0]](self, pick, amount))
         self.world.attempt(c.ProposeOverride(left_pending, "why"))
         pending = [key for key, item in self.state.proposals.items() if not item.decider][:-1]
         if pending and self.world.refusal(c.ApproveOverride(pending[0]), by="bob"):
             self.world.do(c.RejectOverride(pending[0]), by="bob")
+
+    @precondition(lambda self: self.defaulters())
+    @rule(pick=picks, loss=losses, earlier=st.lists(st.tuples(picks, losses), max_size=3))
+    def losses_in_any_order_end_as_the_last_ones_do(self, pick, loss, earlier):
+        last = [(key, loss) for key in self.defaulters()]
+        detour = [(self.defaulter(number), cents) for number, cents in earlier]
+        assert self.money_after(detour + last) == self.money_after(last)
+        self.carry_out(c.SetLoss(self.defaulter(pick), loss))
+
+    def money_after(self, statements):
+        """A recovery can complete a monthly collection, so a survivor's margin is one figure."""
+        state = self.state
+        with ExitStack() as stack:
+            for key, cents in statements:
+                stack.enter_context(supposing_loss(state, key, cents, state.now))
+            assert "STATE_LOSS_AGAIN" not in [x.kind.name for x in all_actions(state)]
+            return (
+                [default.waterfall for default in state.defaults.values()],
+                [state.balance_cents(key) for key in state.members],
+                [state.barred_cents(key) + state.released_cents(key) for key in state.members],
+                [state.barred_cents(key) for key in self.defaulters()],
+            )
 
     def carry_out(self, override):
         decision = self.world.attempt(c.ProposeOverride(override, "why"))
@@ -235,7 +298,8 @@ class Ledger(RuleBasedStateMachine):
             stored = pb.Entry(events=map(encode_kind, decision.events)).SerializeToString()
             events = list(map(decode_event, pb.Entry.FromString(stored).events))
             fold(self.folded, principal, time, events)
-            self.barred_money_leaves_only_by_a_monthly_collection_or_a_reversal(decision.events)
+            self.barred_money_leaves_only_by_collection_reversal_or_its_own_loss(decision)
+            self.a_loss_takes_nothing_of_a_survivor_but_its_fund_balance(decision)
             for line in decision.movements:
                 self.books[line.member_id, line.credit] += line.amount_cents
                 self.books[line.member_id, line.debit] -= line.amount_cents
@@ -246,15 +310,39 @@ class Ledger(RuleBasedStateMachine):
         assert snapshots.same(self.folded, self.state)
         assert self.folded.references == self.state.references
 
-    def barred_money_leaves_only_by_a_monthly_collection_or_a_reversal(self, events):
+    def barred_money_leaves_only_by_collection_reversal_or_its_own_loss(self, decision):
+        events = decision.events
         collected = [x.collection.kind.name for x in events if isinstance(x, e.CollectionCollected)]
+        losers = [x.default.member_id for x in events if isinstance(x, e.LossStated)]
         for event in events:
-            if isinstance(event, e.DepositReversed):  # money that was never really there
+            if isinstance(event, e.DepositReversed | e.DepositRecovered):  # never really there
                 self.barred[event.call.member_id] -= event.amount_cents
+            if isinstance(event, e.MarginApplied) and event.call.member_id in losers:
+                self.barred[event.call.member_id] -= event.amount_cents * event.barred
         for member_id in self.folded.members:
             barred_cents = self.folded.barred_cents(member_id)
-            assert barred_cents >= self.barred[member_id] or "MONTHLY" in collected
+            is_freed = "MONTHLY" in collected and not self.folded.is_in_default(member_id)
+            assert barred_cents >= self.barred[member_id] or is_freed
             self.barred[member_id] = barred_cents
+
+    def a_loss_takes_nothing_of_a_survivor_but_its_fund_balance(self, decision):
+        for event in (x for x in decision.events if isinstance(x, e.LossStated)):
+            for line in decision.movements:
+                if line.member_id != event.default.member_id and line.kind.name != "RELEASE":
+                    assert {line.debit, line.credit} <= {Account.CLEARING_FUND, Account.HOUSE, None}
+
+    @invariant()
+    def the_layers_add_up_to_the_loss_and_are_what_was_taken(self):
+        for key, default in self.state.defaults.items():
+            loss, own, house, survivors, uncovered = astuple(default.waterfall)
+            assert own + house + survivors + uncovered == loss
+            assert min(house, survivors, uncovered) >= 0
+            assert self.state.books.balance_cents(key, Account.HOUSE) == own + survivors
+            for member_id, cents in charges_of(default).items():
+                assert self.state.applied_funds.get((key, member_id), 0) == cents
+            seen.update(["uncovered"] * (uncovered > 0), ["house"] * (house > 0))
+        if sum(x.waterfall.survivors_cents > 0 for x in self.state.defaults.values()) > 1:
+            seen.add("two shared losses")
 
     @invariant()
     def cash_in_less_cash_out_is_the_balances(self):
@@ -266,8 +354,9 @@ class Ledger(RuleBasedStateMachine):
         cash_out = total(e.MarginWithdrawn, e.SurplusWithdrawn, e.DepositReversed)
         cash_out += total(e.ContributionReversed, e.DepositRecovered, e.PayoutRecovered)
         margin = self.state.books.total_cents(Account.BARRED_MARGIN, Account.RELEASED_MARGIN)
-        assert self.state.books.total_cents(*MEMBER_ACCOUNTS) == cash_in - cash_out
-        assert margin == sum(x.paid_cents - x.withdrawn_cents for x in self.state.calls.values())
+        assert self.state.books.total_cents(*MEMBER_ACCOUNTS, Account.HOUSE) == cash_in - cash_out
+        calls = self.state.calls.values()
+        assert margin == sum(x.paid_cents - x.withdrawn_cents - x.applied_cents for x in calls)
         self.the_log_accounts_for_everything()
         assert self.cash == cash_in - cash_out  # the journal's cash account
 
@@ -275,7 +364,8 @@ class Ledger(RuleBasedStateMachine):
     def a_deficit_is_what_a_balance_lacks_of_a_floor_that_is_within_the_requirement(self):
         for key in self.state.members:
             floor = self.state.floors.get(key, 0)
-            assert 0 <= floor <= self.state.requirement_cents(key)
+            assert floor <= self.state.requirement_cents(key)
+            assert floor >= 0 or key in {member for _, member in self.state.applied_funds}
             lack = max(0, floor - self.state.balance_cents(key)) * (self.state.policy.edition > 1)
             assert self.state.deficits.get(key, 0) == lack
 
@@ -298,4 +388,6 @@ def test_no_run_of_commands_breaks_an_invariant():
     kinds = {*OVERRIDES, c.TransferFunds, c.PlaceHold}
     not_needed = {(c.ActivateMember, 1), (c.SizeFund, 1)}
     expected = {(kind, edition) for kind in kinds for edition in (1, 2, 3)} - not_needed
+    expected |= {(kind, 3) for kind in OF_EDITION_3}
+    assert seen == {"house", "uncovered", "two shared losses"}
     assert set(accepted) == expected | {(c.ChangePolicy, 1), (c.ChangePolicy, 2)}
