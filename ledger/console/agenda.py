@@ -9,6 +9,7 @@ from ledger import api as pb
 from ledger.console.viewer import link
 from ledger.reports.labels import counted, instant, when
 from ledger.reports.reconciliation import both_sides
+from statemachine.basics.money import dollars
 
 _SHOWN = 5  # of each kind, so that no kind pushes another off the screen
 _SOON = timedelta(hours=2)
@@ -49,9 +50,8 @@ def agenda(status: pb.GetStatusResponse, proposals: Sequence[pb.Proposal]) -> li
     """`proposals` adds words to those of the status's pending proposals that it has."""
     now = status.now_time.ToDatetime(UTC)
     tasks = [
-        *_calls(status, now),
-        *_collections(status, now),
-        *_members(status, now),
+        *(task for group in status.debt_groups for task in _debts(group, status, now)),
+        *_holds(status),
         *_upkeep(status),
         *_decisions(status, proposals),
         *_bank(status.reconciliation),
@@ -76,94 +76,79 @@ def time_left(due: datetime | None, overdue: bool, now: datetime) -> str:
     return f"{span} {'late' if overdue or due < now else 'left'}"
 
 
-def _owed(task: Task, overdue: bool, now: datetime) -> Task:
-    urgency, left = urgency_of(task.due, overdue, now), time_left(task.due, overdue, now)
-    return replace(task, urgency=urgency, status=left)
-
-
-def _first(tasks: list[Task], noun: str, url: str, unlisted: int = 0, cents: int = 0) -> list[Task]:
-    """The first few, and one row for the rest. A status leaves some unlisted, worth `cents`."""
-    if not unlisted and len(tasks) <= _SHOWN + 1:
+def _first(tasks: list[Task], noun: str, url: str, count: int, cents: int = 0) -> list[Task]:
+    """The first few of `count` that are worth `cents` in all, and one row for the rest."""
+    if count <= _SHOWN + 1:
         return tasks
-    rest = tasks[_SHOWN:]
-    count, like = len(rest) + unlisted, rest[0] if rest else tasks[-1]
-    is_known = cents or not unlisted
-    cents = cents + sum(task.cents for task in rest) if is_known else 0
-    more = Task(like.urgency, "{}", f"and {count:,} more {noun}", url, like.status, cents, like.due)
-    return [*tasks[:_SHOWN], replace(more, count=count)]
+    shown, rest = tasks[:_SHOWN], count - _SHOWN
+    cents -= sum(task.cents for task in shown)
+    like, subject = tasks[_SHOWN], f"and {rest:,} more {noun}"
+    status = {Urgency.LATE: "overdue", Urgency.WAITING: like.status}.get(like.urgency, "not yet due")
+    detail = "The deadline is the earliest of them." if like.due else ""
+    more = Task(like.urgency, "{}", subject, url, status, cents, like.due, detail, count=rest)
+    return [*shown, more]
 
 
-def _calls(status: pb.GetStatusResponse, now: datetime) -> list[Task]:
-    late: list[Task] = []
-    coming: list[Task] = []
-    for call in status.open_calls:
-        task = Task(
-            Urgency.LATE,
-            "Margin call {} is overdue" if call.overdue else "Margin call {} is unpaid",
-            call.call_id,
-            link("call", call_id=call.call_id),
-            cents=call.amount_cents - call.paid_cents,
-            due=instant(call.due_time),
-            member_id=call.member_id,
+def _debts(group: pb.DebtGroup, status: pb.GetStatusResponse, now: datetime) -> list[Task]:
+    def task_of(item: pb.DebtGroup.Item) -> Task:
+        due, late = instant(item.due_time), group.overdue
+        return replace(
+            _about(group, item, status),
+            urgency=urgency_of(due, late, now),
+            status=time_left(due, late, now),
+            cents=item.amount_cents,
+            due=due,
+            member_id=item.member_id,
         )
-        (late if call.overdue else coming).append(_owed(task, call.overdue, now))
-    url, unlisted = link("calls", state="called"), status.open_call_count - len(status.open_calls)
-    cents = status.outstanding_cents - sum(task.cents for task in late + coming)
-    last = _first(coming or late, "unpaid calls", url, unlisted, cents)
-    return _first(late, "overdue calls", url) + last if coming else last
+
+    calls = link("calls", state="called", late="yes" if group.overdue else None)
+    noun, url = {
+        pb.DEBT_KIND_CALL: ("overdue calls" if group.overdue else "unpaid calls", calls),
+        pb.DEBT_KIND_COLLECTION: ("open collections", link("collections")),
+        pb.DEBT_KIND_FAMILY_ISSUED: ("family-issued shortfalls", link("members")),
+        pb.DEBT_KIND_DEFICIT: ("deficits", link("members")),
+    }[group.kind]
+    return _first(list(map(task_of, group.first)), noun, url, group.count, group.amount_cents)
 
 
-def _collections(status: pb.GetStatusResponse, now: datetime) -> list[Task]:
-    tasks = []
-    for item in sorted(status.open_collections, key=lambda x: x.collection.due_time.seconds):
-        collection, count = item.collection, item.short_member_count
-        is_monthly = collection.kind == pb.COLLECTION_KIND_MONTHLY
-        largest = ", ".join(line.member_id for line in item.largest[:3])
-        task = Task(
-            Urgency.LATE,
-            f"{{}} waits for {counted(count, 'member')}",
-            collection.collection_id,
-            link("collection", collection_id=collection.collection_id),
-            cents=item.shortfall_cents,
-            due=instant(collection.due_time),
-            detail=f"Owing most: {largest}."
-            + (" Barred margin is released once all have paid." if is_monthly else ""),
-        )
-        tasks.append(_owed(task, collection.overdue, now))
-    return _first(tasks, "open collections", link("collections"))
+def _about(group: pb.DebtGroup, item: pb.DebtGroup.Item, status: pb.GetStatusResponse) -> Task:
+    """A debt's words and its link."""
+    key = item.subject
+    if group.kind == pb.DEBT_KIND_CALL:
+        words = "Margin call {} is overdue" if group.overdue else "Margin call {} is unpaid"
+        return Task(Urgency.LATE, words, key, link("call", call_id=key))
+    if group.kind == pb.DEBT_KIND_FAMILY_ISSUED:
+        return _about_member(item.member_id, "{} is short of its family-issued charge")
+    if group.kind == pb.DEBT_KIND_DEFICIT:
+        return _about_member(item.member_id, "{} has a deficit in the clearing fund")
+    task = Task(Urgency.LATE, "{} is open", key, link("collection", collection_id=key))
+    brief = next((x for x in status.open_collections if x.collection.collection_id == key), None)
+    if not brief:
+        return task
+    detail = f"Owing most: {', '.join(line.member_id for line in brief.largest[:3])}."
+    if earlier_cents := brief.shortfall_cents - item.amount_cents:
+        detail += f" It also waits for {dollars(earlier_cents)} that is due earlier."
+    if brief.collection.kind == pb.COLLECTION_KIND_MONTHLY:
+        detail += " Barred margin is released once all have paid."
+    words = f"{{}} waits for {counted(brief.short_member_count, 'member')}"
+    return replace(task, words=words, detail=detail)
 
 
-def _members(status: pb.GetStatusResponse, now: datetime) -> Iterator[Task]:
-    def about(member_id: str, words: str) -> Task:
-        url = link("member", member_id=member_id)
-        return Task(Urgency.WAITING, words, member_id, url, member_id=member_id)
+def _about_member(member_id: str, words: str) -> Task:
+    url = link("member", member_id=member_id)
+    return Task(Urgency.WAITING, words, member_id, url, member_id=member_id)
 
-    everyone, short = link("members"), []
-    for line in sorted(
-        status.family_issued_shortfalls, key=lambda line: line.family_issued_due_time.seconds
-    ):
-        task = replace(
-            about(line.member_id, "{} is short of its family-issued charge"),
-            cents=line.family_issued_requirement_cents - line.family_issued_balance_cents,
-            due=instant(line.family_issued_due_time),
-        )
-        short.append(_owed(task, line.family_issued_overdue, now))
-    yield from _first(short, "family-issued shortfalls", everyone)
-    words = "{} has a deficit in the clearing fund"
-    deficits = [
-        _owed(replace(about(line.member_id, words), cents=line.shortfall_cents), True, now)
-        for line in status.deficits
-    ]
-    yield from _first(deficits, "deficits", everyone, status.deficit_count - len(deficits))
+
+def _holds(status: pb.GetStatusResponse) -> list[Task]:
     holds = [
         replace(
-            about(hold.member_id, "{} is on hold"),
+            _about_member(hold.member_id, "{} is on hold"),
             status="on hold",
             detail=f"Since {when(hold.place_time)}: {hold.reason}",
         )
         for hold in status.holds
     ]
-    yield from _first(holds, "holds", everyone, status.hold_count - len(holds))
+    return _first(holds, "holds", link("members"), status.hold_count)
 
 
 def _upkeep(status: pb.GetStatusResponse) -> Iterator[Task]:
@@ -204,7 +189,7 @@ def _decisions(status: pb.GetStatusResponse, proposals: Sequence[pb.Proposal]) -
         )
         for key in status.pending_proposal_ids
     ]
-    yield from _first(pending, "proposals", link("proposals"))
+    yield from _first(pending, "proposals", link("proposals"), status.pending_proposal_count)
     reviews = [
         Task(
             Urgency.WAITING,
@@ -217,7 +202,8 @@ def _decisions(status: pb.GetStatusResponse, proposals: Sequence[pb.Proposal]) -
         )
         for item in status.awaiting_review
     ]
-    yield from _first(reviews, "reviews", link("collections"))
+    count, cents = status.awaiting_review_count, status.awaiting_review_cents
+    yield from _first(reviews, "reviews", link("collections"), count, cents)
 
 
 def _bank(bank: pb.Reconciliation) -> Iterator[Task]:

@@ -23,7 +23,7 @@ from ledger.store.schema import deliveries, entries, movements, nodes, notices, 
 from ledger.wire.codec import to_micros
 from ledger.wire.errors import AuditError
 from statemachine.model.bank_values import Booking
-from statemachine.model.values import FINISHED_STATES, Movement, MovementKind, Notice
+from statemachine.model.values import FINISHED_STATES, CallState, Movement, MovementKind, Notice
 
 Reopen = Callable[[], AbstractContextManager["Reader"]]
 Condition = ColumnElement[bool]
@@ -140,6 +140,36 @@ class Reader:
         query = select(*pair, func.sum(movements.c.amount_cents)).where(*where).group_by(*pair)
         rows = self.connection.execute(query)
         return [(debit, credit, int(cents)) for debit, credit, cents in rows if debit]
+
+    def totals_by_kind(self, where: Sequence[Condition]) -> list[tuple[int, int, int]]:
+        """Each kind of movement, with how many there are and their cents."""
+        kind = movements.c.kind
+        query = select(kind, func.count(), func.sum(movements.c.amount_cents)).where(*where)
+        rows = self.connection.execute(query.group_by(kind).order_by(kind))
+        return [(kind, count, int(cents)) for kind, count, cents in rows]
+
+    def calls_issued(self, where: Sequence[Condition]) -> list[tuple[str, int, int, int]]:
+        """Each call's id, the entry and the line that issued it, and the cents first called."""
+        column = movements.c
+        query = select(column.call_id, column.entry_position, column.line, column.amount_cents)
+        query = query.where(column.kind == int(MovementKind.CALL), *where)
+        return list(self.connection.execute(query).tuples())
+
+    def unusual_calls(self) -> set[str]:
+        """Those ever cut, cancelled or applied to a loss. Any other that is finished was paid as
+        first called, and withdrawn."""
+        column, states = movements.c, [int(CallState.CANCELLED), int(CallState.APPLIED)]
+        is_unusual = (column.kind == int(MovementKind.CUT)) | column.call_state.in_(states)
+        return set(self.connection.scalars(select(column.call_id).where(is_unusual)))
+
+    def calls_paid_late(self, size: int) -> set[str]:
+        """A payment that was reversed does not count."""
+        column = movements.c
+        own = HAS_CALL, column.entry_position < size
+        late = select(column.call_id, column.entry_position).where(*own, column.late)
+        undone = select(column.call_id, column.payment_position)
+        undone = undone.where(*own, column.kind == int(MovementKind.REVERSAL))
+        return set(self.connection.scalars(late.except_(undone)))
 
     def notices(
         self, where: Sequence[Condition], limit: int, newest_first: bool = False

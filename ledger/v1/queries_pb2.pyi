@@ -31,6 +31,59 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _CallOrder:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _CallOrderEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_CallOrder.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    CALL_ORDER_UNSPECIFIED: _CallOrder.ValueType  # 0
+    CALL_ORDER_URGENCY: _CallOrder.ValueType  # 1
+    """Open calls by deadline, and then the rest from the newest."""
+    CALL_ORDER_ID: _CallOrder.ValueType  # 2
+    CALL_ORDER_STATE: _CallOrder.ValueType  # 3
+    CALL_ORDER_DUE: _CallOrder.ValueType  # 4
+    CALL_ORDER_AMOUNT: _CallOrder.ValueType  # 5
+    """These three are as in CallTotals."""
+    CALL_ORDER_PAID: _CallOrder.ValueType  # 6
+    CALL_ORDER_UNPAID: _CallOrder.ValueType  # 7
+
+class CallOrder(_CallOrder, metaclass=_CallOrderEnumTypeWrapper):
+    """What calls are sorted by, least first. Calls that tie stay in the order of issue."""
+
+CALL_ORDER_UNSPECIFIED: CallOrder.ValueType  # 0
+CALL_ORDER_URGENCY: CallOrder.ValueType  # 1
+"""Open calls by deadline, and then the rest from the newest."""
+CALL_ORDER_ID: CallOrder.ValueType  # 2
+CALL_ORDER_STATE: CallOrder.ValueType  # 3
+CALL_ORDER_DUE: CallOrder.ValueType  # 4
+CALL_ORDER_AMOUNT: CallOrder.ValueType  # 5
+"""These three are as in CallTotals."""
+CALL_ORDER_PAID: CallOrder.ValueType  # 6
+CALL_ORDER_UNPAID: CallOrder.ValueType  # 7
+Global___CallOrder: _TypeAlias = CallOrder  # noqa: Y015
+
+class _DebtKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _DebtKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_DebtKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    DEBT_KIND_UNSPECIFIED: _DebtKind.ValueType  # 0
+    DEBT_KIND_CALL: _DebtKind.ValueType  # 1
+    DEBT_KIND_COLLECTION: _DebtKind.ValueType  # 2
+    DEBT_KIND_FAMILY_ISSUED: _DebtKind.ValueType  # 3
+    DEBT_KIND_DEFICIT: _DebtKind.ValueType  # 4
+
+class DebtKind(_DebtKind, metaclass=_DebtKindEnumTypeWrapper): ...
+
+DEBT_KIND_UNSPECIFIED: DebtKind.ValueType  # 0
+DEBT_KIND_CALL: DebtKind.ValueType  # 1
+DEBT_KIND_COLLECTION: DebtKind.ValueType  # 2
+DEBT_KIND_FAMILY_ISSUED: DebtKind.ValueType  # 3
+DEBT_KIND_DEFICIT: DebtKind.ValueType  # 4
+Global___DebtKind: _TypeAlias = DebtKind  # noqa: Y015
+
 class _DefaultActionKind:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -94,12 +147,17 @@ Global___AsOf: _TypeAlias = AsOf  # noqa: Y015
 class GetLedgerRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    AS_OF_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def as_of(self) -> Global___AsOf: ...
     def __init__(
         self,
+        *,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -509,6 +567,39 @@ class GetCallResponse(_message.Message):
 Global___GetCallResponse: _TypeAlias = GetCallResponse  # noqa: Y015
 
 @_typing.final
+class CallTotals(_message.Message):
+    """Amount = paid + unpaid. A cancelled call adds only to `count` and `cancelled_cents`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUNT_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    PAID_CENTS_FIELD_NUMBER: _builtins.int
+    UNPAID_CENTS_FIELD_NUMBER: _builtins.int
+    CANCELLED_CENTS_FIELD_NUMBER: _builtins.int
+    count: _builtins.int
+    amount_cents: _builtins.int
+    paid_cents: _builtins.int
+    unpaid_cents: _builtins.int
+    cancelled_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        count: _builtins.int | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        paid_cents: _builtins.int | None = ...,
+        unpaid_cents: _builtins.int | None = ...,
+        cancelled_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "cancelled_cents", b"cancelled_cents", "count", b"count", "paid_cents", b"paid_cents", "unpaid_cents", b"unpaid_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CallTotals: _TypeAlias = CallTotals  # noqa: Y015
+
+@_typing.final
 class ListCallsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -521,6 +612,11 @@ class ListCallsRequest(_message.Message):
     PERIOD_FIELD_NUMBER: _builtins.int
     AS_OF_FIELD_NUMBER: _builtins.int
     NEWEST_FIRST_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    LATE_ONLY_FIELD_NUMBER: _builtins.int
+    ORDER_FIELD_NUMBER: _builtins.int
+    WITH_TOTALS_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
     page_token: _builtins.str
     member_id: _builtins.str
@@ -531,9 +627,20 @@ class ListCallsRequest(_message.Message):
     period: _builtins.int
     """The period in which the call was issued."""
     newest_first: _builtins.bool
-    """From the newest end."""
+    """From the newest end, or with an `order` from its far end."""
+    late_only: _builtins.bool
+    """Only calls that are overdue, or that have a late payment which was not reversed."""
+    order: Global___CallOrder.ValueType
+    with_totals: _builtins.bool
+    """Fill `totals` and `late_call_ids`."""
     @_builtins.property
     def as_of(self) -> Global___AsOf: ...
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """By when it was issued."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp: ...
     def __init__(
         self,
         *,
@@ -546,10 +653,15 @@ class ListCallsRequest(_message.Message):
         period: _builtins.int | None = ...,
         as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         newest_first: _builtins.bool | None = ...,
+        start_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        end_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        late_only: _builtins.bool | None = ...,
+        order: Global___CallOrder.ValueType | _builtins.str | None = ...,
+        with_totals: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "as_of", b"as_of", "period", b"period"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "as_of", b"as_of", "end_time", b"end_time", "period", b"period", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "as_of", b"as_of", "group_id", b"group_id", "member_id", b"member_id", "newest_first", b"newest_first", "overdue_only", b"overdue_only", "page_size", b"page_size", "page_token", b"page_token", "period", b"period", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "as_of", b"as_of", "end_time", b"end_time", "group_id", b"group_id", "late_only", b"late_only", "member_id", b"member_id", "newest_first", b"newest_first", "order", b"order", "overdue_only", b"overdue_only", "page_size", b"page_size", "page_token", b"page_token", "period", b"period", "start_time", b"start_time", "state", b"state", "with_totals", b"with_totals"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
     _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
@@ -563,18 +675,30 @@ class ListCallsResponse(_message.Message):
 
     CALLS_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    LATE_CALL_IDS_FIELD_NUMBER: _builtins.int
     next_page_token: _builtins.str
     @_builtins.property
     def calls(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Call]: ...
+    @_builtins.property
+    def totals(self) -> Global___CallTotals:
+        """Of every call that matches, on any page."""
+
+    @_builtins.property
+    def late_call_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those on this page that `late_only` would keep."""
+
     def __init__(
         self,
         *,
         calls: _abc.Iterable[_values_pb2.Call | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         next_page_token: _builtins.str | None = ...,
+        totals: Global___CallTotals | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        late_call_ids: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["calls", b"calls", "next_page_token", b"next_page_token"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calls", b"calls", "late_call_ids", b"late_call_ids", "next_page_token", b"next_page_token", "totals", b"totals"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -623,20 +747,50 @@ Global___ListCollectionsRequest: _TypeAlias = ListCollectionsRequest  # noqa: Y0
 class ListCollectionsResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class OwedCentsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str | None = ...,
+            value: _builtins.int | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     COLLECTIONS_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    OWED_CENTS_FIELD_NUMBER: _builtins.int
+    INCREASE_CENTS_FIELD_NUMBER: _builtins.int
     next_page_token: _builtins.str
+    increase_cents: _builtins.int
+    """The increases that match, on any page, less those that are void."""
     @_builtins.property
     def collections(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Collection]: ...
+    @_builtins.property
+    def owed_cents(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """What is owed for each open collection that matches, by id: the sum of Progress.owed_cents."""
+
     def __init__(
         self,
         *,
         collections: _abc.Iterable[_values_pb2.Collection | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         next_page_token: _builtins.str | None = ...,
+        owed_cents: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        increase_cents: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["collections", b"collections", "next_page_token", b"next_page_token"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["collections", b"collections", "increase_cents", b"increase_cents", "next_page_token", b"next_page_token", "owed_cents", b"owed_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -652,10 +806,15 @@ class Progress(_message.Message):
     TARGET_CENTS_FIELD_NUMBER: _builtins.int
     BALANCE_CENTS_FIELD_NUMBER: _builtins.int
     SHORTFALL_CENTS_FIELD_NUMBER: _builtins.int
+    OWED_CENTS_FIELD_NUMBER: _builtins.int
     member_id: _builtins.str
     target_cents: _builtins.int
     balance_cents: _builtins.int
     shortfall_cents: _builtins.int
+    owed_cents: _builtins.int
+    """One balance serves every target, so shortfalls overlap. This is the part that is not owed
+    already as a deficit or by an earlier deadline, and it adds up across collections.
+    """
     def __init__(
         self,
         *,
@@ -663,10 +822,11 @@ class Progress(_message.Message):
         target_cents: _builtins.int | None = ...,
         balance_cents: _builtins.int | None = ...,
         shortfall_cents: _builtins.int | None = ...,
+        owed_cents: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["balance_cents", b"balance_cents", "member_id", b"member_id", "shortfall_cents", b"shortfall_cents", "target_cents", b"target_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["balance_cents", b"balance_cents", "member_id", b"member_id", "owed_cents", b"owed_cents", "shortfall_cents", b"shortfall_cents", "target_cents", b"target_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -878,6 +1038,73 @@ class OpenCollection(_message.Message):
 Global___OpenCollection: _TypeAlias = OpenCollection  # noqa: Y015
 
 @_typing.final
+class DebtGroup(_message.Message):
+    """The debts of one kind that are overdue, or those that are not. No cent is in two groups."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Item(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        SUBJECT_FIELD_NUMBER: _builtins.int
+        MEMBER_ID_FIELD_NUMBER: _builtins.int
+        AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+        DUE_TIME_FIELD_NUMBER: _builtins.int
+        subject: _builtins.str
+        """The call or the collection, if it is one."""
+        member_id: _builtins.str
+        """Empty for a collection."""
+        amount_cents: _builtins.int
+        @_builtins.property
+        def due_time(self) -> _timestamp_pb2.Timestamp:
+            """Unset for a deficit."""
+
+        def __init__(
+            self,
+            *,
+            subject: _builtins.str | None = ...,
+            member_id: _builtins.str | None = ...,
+            amount_cents: _builtins.int | None = ...,
+            due_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["due_time", b"due_time"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "due_time", b"due_time", "member_id", b"member_id", "subject", b"subject"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    KIND_FIELD_NUMBER: _builtins.int
+    OVERDUE_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    FIRST_FIELD_NUMBER: _builtins.int
+    kind: Global___DebtKind.ValueType
+    overdue: _builtins.bool
+    count: _builtins.int
+    amount_cents: _builtins.int
+    @_builtins.property
+    def first(self) -> _containers.RepeatedCompositeFieldContainer[Global___DebtGroup.Item]:
+        """The first ten, by deadline and then largest first."""
+
+    def __init__(
+        self,
+        *,
+        kind: Global___DebtKind.ValueType | _builtins.str | None = ...,
+        overdue: _builtins.bool | None = ...,
+        count: _builtins.int | None = ...,
+        amount_cents: _builtins.int | None = ...,
+        first: _abc.Iterable[Global___DebtGroup.Item | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "count", b"count", "first", b"first", "kind", b"kind", "overdue", b"overdue"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DebtGroup: _TypeAlias = DebtGroup  # noqa: Y015
+
+@_typing.final
 class Backlog(_message.Message):
     """The notices that one of this server's webhooks has yet to take."""
 
@@ -950,6 +1177,10 @@ class GetStatusResponse(_message.Message):
     DEFAULT_ACTIONS_FIELD_NUMBER: _builtins.int
     DEFAULTED_MEMBER_IDS_FIELD_NUMBER: _builtins.int
     UNALLOCATED_MEMBER_IDS_FIELD_NUMBER: _builtins.int
+    DEBT_GROUPS_FIELD_NUMBER: _builtins.int
+    PENDING_PROPOSAL_COUNT_FIELD_NUMBER: _builtins.int
+    AWAITING_REVIEW_COUNT_FIELD_NUMBER: _builtins.int
+    AWAITING_REVIEW_CENTS_FIELD_NUMBER: _builtins.int
     simulated: _builtins.bool
     outstanding_cents: _builtins.int
     barred_cents: _builtins.int
@@ -979,6 +1210,9 @@ class GetStatusResponse(_message.Message):
     """Every member's clearing fund balance, added up, surplus included."""
     fund_short_cents: _builtins.int
     """What members lack of their requirements for the period. No surplus is set against it."""
+    pending_proposal_count: _builtins.int
+    awaiting_review_count: _builtins.int
+    awaiting_review_cents: _builtins.int
     @_builtins.property
     def now_time(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -1035,6 +1269,10 @@ class GetStatusResponse(_message.Message):
     def unallocated_member_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Active members that have no requirement, and so would bear none of a loss."""
 
+    @_builtins.property
+    def debt_groups(self) -> _containers.RepeatedCompositeFieldContainer[Global___DebtGroup]:
+        """Everything that members owe."""
+
     def __init__(
         self,
         *,
@@ -1078,10 +1316,14 @@ class GetStatusResponse(_message.Message):
         default_actions: _abc.Iterable[Global___DefaultAction | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         defaulted_member_ids: _abc.Iterable[_builtins.str] | None = ...,
         unallocated_member_ids: _abc.Iterable[_builtins.str] | None = ...,
+        debt_groups: _abc.Iterable[Global___DebtGroup | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        pending_proposal_count: _builtins.int | None = ...,
+        awaiting_review_count: _builtins.int | None = ...,
+        awaiting_review_cents: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["fund", b"fund", "latest_day", b"latest_day", "now_time", b"now_time", "reconciliation", b"reconciliation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaiting_review", b"awaiting_review", "barred_cents", b"barred_cents", "clock_problem", b"clock_problem", "default_actions", b"default_actions", "defaulted_member_ids", b"defaulted_member_ids", "deficit_count", b"deficit_count", "deficits", b"deficits", "dual_control", b"dual_control", "edition", b"edition", "entry_position", b"entry_position", "family_issued_shortfalls", b"family_issued_shortfalls", "fund", b"fund", "fund_held_cents", b"fund_held_cents", "fund_short_cents", b"fund_short_cents", "hold_count", b"hold_count", "holds", b"holds", "latest_day", b"latest_day", "latest_edition", b"latest_edition", "missing_report_count", b"missing_report_count", "missing_report_dates", b"missing_report_dates", "mixed_role_principals", b"mixed_role_principals", "next_sizing_date", b"next_sizing_date", "next_sizing_month", b"next_sizing_month", "now_time", b"now_time", "open_call_count", b"open_call_count", "open_calls", b"open_calls", "open_collections", b"open_collections", "outstanding_cents", b"outstanding_cents", "overdue_count", b"overdue_count", "overdue_payout_count", b"overdue_payout_count", "pending_proposal_ids", b"pending_proposal_ids", "pending_test", b"pending_test", "reconciliation", b"reconciliation", "simulated", b"simulated", "unallocated_member_ids", b"unallocated_member_ids", "undelivered", b"undelivered", "unpaid_payout_count", b"unpaid_payout_count", "unpaid_payouts", b"unpaid_payouts", "unpaid_withdrawals_cents", b"unpaid_withdrawals_cents", "withdrawable_cents", b"withdrawable_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaiting_review", b"awaiting_review", "awaiting_review_cents", b"awaiting_review_cents", "awaiting_review_count", b"awaiting_review_count", "barred_cents", b"barred_cents", "clock_problem", b"clock_problem", "debt_groups", b"debt_groups", "default_actions", b"default_actions", "defaulted_member_ids", b"defaulted_member_ids", "deficit_count", b"deficit_count", "deficits", b"deficits", "dual_control", b"dual_control", "edition", b"edition", "entry_position", b"entry_position", "family_issued_shortfalls", b"family_issued_shortfalls", "fund", b"fund", "fund_held_cents", b"fund_held_cents", "fund_short_cents", b"fund_short_cents", "hold_count", b"hold_count", "holds", b"holds", "latest_day", b"latest_day", "latest_edition", b"latest_edition", "missing_report_count", b"missing_report_count", "missing_report_dates", b"missing_report_dates", "mixed_role_principals", b"mixed_role_principals", "next_sizing_date", b"next_sizing_date", "next_sizing_month", b"next_sizing_month", "now_time", b"now_time", "open_call_count", b"open_call_count", "open_calls", b"open_calls", "open_collections", b"open_collections", "outstanding_cents", b"outstanding_cents", "overdue_count", b"overdue_count", "overdue_payout_count", b"overdue_payout_count", "pending_proposal_count", b"pending_proposal_count", "pending_proposal_ids", b"pending_proposal_ids", "pending_test", b"pending_test", "reconciliation", b"reconciliation", "simulated", b"simulated", "unallocated_member_ids", b"unallocated_member_ids", "undelivered", b"undelivered", "unpaid_payout_count", b"unpaid_payout_count", "unpaid_payouts", b"unpaid_payouts", "unpaid_withdrawals_cents", b"unpaid_withdrawals_cents", "withdrawable_cents", b"withdrawable_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1095,10 +1337,15 @@ class ListSuspenseRequest(_message.Message):
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     AS_OF_FIELD_NUMBER: _builtins.int
     NEWEST_FIRST_FIELD_NUMBER: _builtins.int
+    SEARCH_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
     page_token: _builtins.str
     newest_first: _builtins.bool
     """From the newest end."""
+    search: _builtins.str
+    """A line's id; its amount, as in 400m; or words, each of which is part of its references or its
+    text, whatever the case and accents.
+    """
     @_builtins.property
     def as_of(self) -> Global___AsOf: ...
     def __init__(
@@ -1108,10 +1355,11 @@ class ListSuspenseRequest(_message.Message):
         page_token: _builtins.str | None = ...,
         as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         newest_first: _builtins.bool | None = ...,
+        search: _builtins.str | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "newest_first", b"newest_first", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "newest_first", b"newest_first", "page_size", b"page_size", "page_token", b"page_token", "search", b"search"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1123,7 +1371,14 @@ class ListSuspenseResponse(_message.Message):
 
     ITEMS_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    CREDITS_CENTS_FIELD_NUMBER: _builtins.int
+    DEBITS_CENTS_FIELD_NUMBER: _builtins.int
     next_page_token: _builtins.str
+    count: _builtins.int
+    """Of every line that matches, on any page."""
+    credits_cents: _builtins.int
+    debits_cents: _builtins.int
     @_builtins.property
     def items(self) -> _containers.RepeatedCompositeFieldContainer[_bank_pb2.SuspenseItem]: ...
     def __init__(
@@ -1131,10 +1386,13 @@ class ListSuspenseResponse(_message.Message):
         *,
         items: _abc.Iterable[_bank_pb2.SuspenseItem | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         next_page_token: _builtins.str | None = ...,
+        count: _builtins.int | None = ...,
+        credits_cents: _builtins.int | None = ...,
+        debits_cents: _builtins.int | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["items", b"items", "next_page_token", b"next_page_token"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "credits_cents", b"credits_cents", "debits_cents", b"debits_cents", "items", b"items", "next_page_token", b"next_page_token"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1853,6 +2111,8 @@ class ListHistoryRequest(_message.Message):
     AS_OF_FIELD_NUMBER: _builtins.int
     NEWEST_FIRST_FIELD_NUMBER: _builtins.int
     LATE_ONLY_FIELD_NUMBER: _builtins.int
+    REFERENCE_PART_FIELD_NUMBER: _builtins.int
+    WITH_TOTALS_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
     page_token: _builtins.str
     member_id: _builtins.str
@@ -1864,6 +2124,10 @@ class ListHistoryRequest(_message.Message):
     newest_first: _builtins.bool
     late_only: _builtins.bool
     """Only payments that came after their deadline."""
+    reference_part: _builtins.str
+    """Part of a bank reference, in which A to Z match either case."""
+    with_totals: _builtins.bool
+    """Fill `totals`."""
     @_builtins.property
     def kinds(self) -> _containers.RepeatedScalarFieldContainer[_values_pb2.MovementKind.ValueType]:
         """Any of these."""
@@ -1894,10 +2158,12 @@ class ListHistoryRequest(_message.Message):
         as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         newest_first: _builtins.bool | None = ...,
         late_only: _builtins.bool | None = ...,
+        reference_part: _builtins.str | None = ...,
+        with_totals: _builtins.bool | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "as_of", b"as_of", "end_time", b"end_time", "period", b"period", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "as_of", b"as_of", "call_id", b"call_id", "end_time", b"end_time", "group_id", b"group_id", "kinds", b"kinds", "late_only", b"late_only", "member_id", b"member_id", "newest_first", b"newest_first", "page_size", b"page_size", "page_token", b"page_token", "period", b"period", "references", b"references", "start_time", b"start_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "as_of", b"as_of", "call_id", b"call_id", "end_time", b"end_time", "group_id", b"group_id", "kinds", b"kinds", "late_only", b"late_only", "member_id", b"member_id", "newest_first", b"newest_first", "page_size", b"page_size", "page_token", b"page_token", "period", b"period", "reference_part", b"reference_part", "references", b"references", "start_time", b"start_time", "with_totals", b"with_totals"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
     _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
@@ -1906,23 +2172,54 @@ class ListHistoryRequest(_message.Message):
 Global___ListHistoryRequest: _TypeAlias = ListHistoryRequest  # noqa: Y015
 
 @_typing.final
+class MovementTotal(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    kind: _values_pb2.MovementKind.ValueType
+    count: _builtins.int
+    amount_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        kind: _values_pb2.MovementKind.ValueType | _builtins.str | None = ...,
+        count: _builtins.int | None = ...,
+        amount_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "count", b"count", "kind", b"kind"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MovementTotal: _TypeAlias = MovementTotal  # noqa: Y015
+
+@_typing.final
 class ListHistoryResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     MOVEMENTS_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
     next_page_token: _builtins.str
     @_builtins.property
     def movements(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Movement]: ...
+    @_builtins.property
+    def totals(self) -> _containers.RepeatedCompositeFieldContainer[Global___MovementTotal]:
+        """Of every movement that matches, on any page."""
+
     def __init__(
         self,
         *,
         movements: _abc.Iterable[_values_pb2.Movement | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         next_page_token: _builtins.str | None = ...,
+        totals: _abc.Iterable[Global___MovementTotal | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["movements", b"movements", "next_page_token", b"next_page_token"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["movements", b"movements", "next_page_token", b"next_page_token", "totals", b"totals"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

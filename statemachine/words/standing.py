@@ -47,18 +47,25 @@ def debts_of(state: State, member_id: str) -> list[Debt]:
         for x in state.open_calls()
         if x.member_id == member_id
     ]
-    fund: list[_Step] = []
+    debts += [*fund_debts_of(state, member_id), *family_debts_of(state, member_id)]
+    return sorted(debts, key=lambda debt: debt.due_time.timestamp() if debt.due_time else 0)
+
+
+def fund_debts_of(state: State, member_id: str) -> Iterator[Debt]:
+    """Its deficit, which has no subject, and then what each open collection adds."""
+    steps: list[_Step] = []
     if member_id in state.deficits:
-        fund.append(("", state.floors.get(member_id, 0), None, True))
+        steps.append(("", state.floors.get(member_id, 0), None, True))
     for item in sorted(state.open_collections(), key=lambda item: item.due_time):
         if target := state.targets[item.collection_id].get(member_id):
-            fund.append((item.collection_id, target.target_cents, item.due_time, item.overdue))
-    family = [
-        ("", x.balance_cents, x.due_time, x.overdue) for x in state.unpaid_instalments(member_id)
-    ]
-    debts += _steps_up(state, member_id, Account.CLEARING_FUND, fund)
-    debts += _steps_up(state, member_id, Account.FAMILY_ISSUED, family)
-    return sorted(debts, key=lambda debt: debt.due_time.timestamp() if debt.due_time else 0)
+            steps.append((item.collection_id, target.target_cents, item.due_time, item.overdue))
+    return _steps_up(state, member_id, Account.CLEARING_FUND, steps)
+
+
+def family_debts_of(state: State, member_id: str) -> Iterator[Debt]:
+    unpaid = state.unpaid_instalments(member_id)
+    steps = [("", x.balance_cents, x.due_time, x.overdue) for x in unpaid]
+    return _steps_up(state, member_id, Account.FAMILY_ISSUED, steps)
 
 
 def availability_of(state: State, member_id: str) -> Iterator[Availability]:

@@ -1,8 +1,8 @@
 """Suspense and the reconciliation."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from itertools import pairwise
 from typing import TypeVar
@@ -14,7 +14,7 @@ from ledger.service.reads.paging import Pager, checked
 from ledger.service.reads.state_view import StateView, until_the_next_entry
 from ledger.wire.codec import encode
 from statemachine.basics import fields
-from statemachine.model.bank_values import BankLine, Direction, line_id_of, place_of
+from statemachine.model.bank_values import BankLine, Direction, place_of
 from statemachine.rules.bank.reconciliation import (
     ReconcilingItem,
     proved_date,
@@ -24,6 +24,7 @@ from statemachine.rules.bank.reconciliation import (
 )
 from statemachine.state import State
 from statemachine.words.effects import BASES
+from statemachine.words.searching import describes_line
 from statemachine.words.suggestions import Suggester
 from statemachine.words.verdict import faults_of
 
@@ -32,7 +33,9 @@ T = TypeVar("T")
 
 def list_suspense(view: StateView, request: pb.ListSuspenseRequest) -> pb.ListSuspenseResponse:
     state, pager = view.state, Pager(request, cursor_length=2)
-    (places, suggester), today = _suspense(state), state.calendar.date_of(view.now)
+    (lines, suggester), today = _suspense(state), state.calendar.date_of(view.now)
+    if typed := checked(request, "search", fields.text):
+        lines = {place: line for place, line in lines.items() if describes_line(typed, line)}
 
     def show(line: BankLine) -> pb.SuspenseItem:
         return pb.SuspenseItem(
@@ -42,13 +45,11 @@ def list_suspense(view: StateView, request: pb.ListSuspenseRequest) -> pb.ListSu
             suggestions=map(encode, suggester.suggest(line)),
         )
 
-    last = tuple(pager.cursor)
-    if pager.newest_first:
-        rest = range((bisect_left(places, last) if last else len(places)) - 1, -1, -1)
-    else:
-        rest = range(bisect_right(places, last), len(places))
-    shown = ((places[index], show(state.lines[line_id_of(*places[index])])) for index in rest)
-    return pager.fill(pb.ListSuspenseResponse(), shown)
+    cents = _in_suspense(lines.values())
+    response = pb.ListSuspenseResponse(
+        count=len(lines), credits_cents=cents[Direction.CREDIT], debits_cents=cents[Direction.DEBIT]
+    )
+    return pager.fill(response, ((place, show(lines[place])) for place in pager.following(lines)))
 
 
 def get_reconciliation(
@@ -93,9 +94,7 @@ def _ask(
 
 def summary_of(state: State, today: date, is_over: bool = False) -> pb.Reconciliation:
     """A day that `is_over` needs its own final statements."""
-    totals, suspense_cents = reconcile(state), Counter[Direction]()
-    for line in state.lines.values():
-        suspense_cents[line.stated.direction] += line.suspense_cents
+    totals, suspense_cents = reconcile(state), _in_suspense(state.lines.values())
     faults = faults_of(state, totals, today, is_over)
     return pb.Reconciliation(
         **totals._asdict(),
@@ -111,10 +110,17 @@ def summary_of(state: State, today: date, is_over: bool = False) -> pb.Reconcili
     )
 
 
+def _in_suspense(lines: Iterable[BankLine]) -> Counter[Direction]:
+    cents = Counter[Direction]()
+    for line in lines:
+        cents[line.stated.direction] += line.suspense_cents
+    return cents
+
+
 @until_the_next_entry
-def _suspense(state: State) -> tuple[list[tuple[int, int]], Suggester]:
-    places = sorted(place_of(key) for key, line in state.lines.items() if line.suspense_cents)
-    return places, Suggester(state)
+def _suspense(state: State) -> tuple[dict[tuple[int, ...], BankLine], Suggester]:
+    waiting = (line for line in state.lines.values() if line.suspense_cents)
+    return {place_of(line.line_id): line for line in waiting}, Suggester(state)
 
 
 @until_the_next_entry

@@ -48,10 +48,14 @@ def list_history(view: LogView, request: pb.ListHistoryRequest) -> pb.ListHistor
         checked(request, "references", fields.items(0, MAX_PAGE))
         references = checked(request, "references", lambda texts: list(map(fields.text, texts)))
         where += [HAS_REFERENCE, column.reference.in_(references)]
-    pager = Pager(request, cursor_length=2)
+    if part := checked(request, "reference_part", fields.text):
+        where += [HAS_REFERENCE, column.reference.icontains(part, autoescape=True)]
+    pager, response = Pager(request, cursor_length=2), pb.ListHistoryResponse()
+    for kind, count, cents in view.reader.totals_by_kind(where) if request.with_totals else ():
+        response.totals.add(kind=kind, count=count, amount_cents=cents)
     found = view.reader.movements(where, pager.size + 1, pager.cursor, request.newest_first)
     items = (((line.entry_position, line.line), show_movement(line)) for line in found)
-    return pager.fill(pb.ListHistoryResponse(), items)
+    return pager.fill(response, items)
 
 
 def get_statement(view: LogView, request: pb.GetStatementRequest) -> pb.GetStatementResponse:

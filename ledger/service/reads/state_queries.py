@@ -6,6 +6,7 @@ from google.protobuf.message import Message
 from msgspec.structs import asdict
 
 from ledger import api as pb
+from ledger.service.reads.debts import owed_by_collection
 from ledger.service.reads.own_members import own_call_id, own_member
 from ledger.service.reads.paging import Pager, checked
 from ledger.service.reads.state_view import StateView
@@ -19,6 +20,7 @@ from statemachine.model.values import (
     Account,
     Call,
     Collection,
+    CollectionKind,
     CollectionState,
     Member,
     ProposalState,
@@ -87,7 +89,12 @@ def list_collections(
         wanted = request.kind in (0, item.kind) and request.state in (0, item.state)
         return wanted and month in ("", item.month)
 
-    response = pb.ListCollectionsResponse()
+    found, owed = list(filter(keep, view.state.collections.values())), owed_by_collection(view.state)
+    standing = (item for item in found if item.state is not CollectionState.VOIDED)
+    response = pb.ListCollectionsResponse(
+        owed_cents={key: sum(owed[key].values()) for x in found if (key := x.collection_id) in owed},
+        increase_cents=sum(x.amount_cents for x in standing if x.kind is CollectionKind.INCREASE),
+    )
     return Pager(request).scan(response, view.state.collections.values(), keep, encode)
 
 
@@ -172,12 +179,14 @@ def progress_of(
     state: State, collection: Collection, targets: Iterable[Target]
 ) -> list[pb.Progress]:
     is_open = collection.state is CollectionState.OPEN
+    owed = owed_by_collection(state).get(collection.collection_id, {})
     return [
         pb.Progress(
             member_id=target.member_id,
             target_cents=target.target_cents,
             balance_cents=state.balance_cents(target.member_id),
             shortfall_cents=state.shortfall_cents(collection, target.member_id) if is_open else 0,
+            owed_cents=owed.get(target.member_id, 0),
         )
         for target in targets
     ]

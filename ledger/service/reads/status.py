@@ -4,6 +4,7 @@ from datetime import datetime
 
 from ledger import api as pb
 from ledger.service.reads.bank import summary_of
+from ledger.service.reads.debts import debt_groups
 from ledger.service.reads.payouts import show_payout
 from ledger.service.reads.state_queries import position_of, progress_of, show_call
 from ledger.service.reads.state_view import StateView
@@ -25,7 +26,7 @@ def get_status(view: StateView, _request: pb.GetStatusRequest) -> pb.GetStatusRe
     margins = state.margins.values()
     calls = sorted(state.open_calls(), key=lambda call: call.due_time)
     short = [state.members[key] for key in state.short_family_accounts()]
-    unreviewed = [encode(item) for item in state.collections.values() if item.awaiting_review]
+    unreviewed = [item for item in state.collections.values() if item.awaiting_review]
     pending = [key for key, proposal in state.proposals.items() if not proposal.decider]
     tested = sorted(state.pending_draws.items())[:_STATUS_ITEMS]
     today = state.calendar.date_of(view.now)
@@ -65,8 +66,12 @@ def get_status(view: StateView, _request: pb.GetStatusRequest) -> pb.GetStatusRe
         open_calls=[show_call(call) for call in calls[:_STATUS_ITEMS]],
         open_call_count=len(calls),
         open_collections=[_in_brief(state, c) for c in state.open_collections()[:_STATUS_ITEMS]],
-        awaiting_review=unreviewed[:_STATUS_ITEMS],
+        awaiting_review=map(encode, unreviewed[:_STATUS_ITEMS]),
+        awaiting_review_count=len(unreviewed),
+        awaiting_review_cents=sum(item.amount_cents for item in unreviewed),
         pending_proposal_ids=pending[:_STATUS_ITEMS],
+        pending_proposal_count=len(pending),
+        debt_groups=debt_groups(state),
         family_issued_shortfalls=[position_of(state, member) for member in short[:_STATUS_ITEMS]],
         overdue_count=count_overdue(state),
         latest_day=encode(state.days[max(state.days)]) if state.days else None,
@@ -134,6 +139,7 @@ def _deficits(state: State) -> list[pb.Progress]:
             target_cents=state.floors.get(key, 0),
             balance_cents=state.balance_cents(key),
             shortfall_cents=cents,
+            owed_cents=cents,
         )
         for key, cents in largest
     ]
