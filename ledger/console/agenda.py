@@ -83,7 +83,9 @@ def _first(tasks: list[Task], noun: str, url: str, count: int, cents: int = 0) -
     shown, rest = tasks[:_SHOWN], count - _SHOWN
     cents -= sum(task.cents for task in shown)
     like, subject = tasks[_SHOWN], f"and {rest:,} more {noun}"
-    status = {Urgency.LATE: "overdue", Urgency.WAITING: like.status}.get(like.urgency, "not yet due")
+    status = like.status
+    if like.urgency != Urgency.WAITING:  # each debt has its own time left
+        status = "overdue" if like.urgency == Urgency.LATE else "not yet due"
     detail = "The deadline is the earliest of them." if like.due else ""
     more = Task(like.urgency, "{}", subject, url, status, cents, like.due, detail, count=rest)
     return [*shown, more]

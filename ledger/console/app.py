@@ -13,7 +13,7 @@ from ledger.client import Client
 from ledger.console.actions import actions
 from ledger.console.pages import pages
 from ledger.console.sessions import Sessions
-from ledger.console.viewer import Viewer, here, link
+from ledger.console.viewer import PLACES, Viewer, here, link
 from ledger.imports.typed_values import ProtoEnum
 from ledger.reports.html import STYLE, configure
 from ledger.reports.labels import bank_line_of, enum_word, outcome
@@ -37,6 +37,7 @@ def create_app(connect: Callable[[str], Client], cookie: str, allow_actions: boo
     app.register_blueprint(actions)
     configure(app.jinja_env)
     app.jinja_env.globals |= {"link": link, "here": here, "pb": pb, "choices": _choices}
+    app.jinja_env.globals["places"] = PLACES
     app.jinja_env.filters |= {"outcome": outcome, "bank_line": bank_line_of}
     css = STYLE.read_text() + _asset("console.css") + _asset("pages.css")
     js = _asset("console.js")

@@ -8,8 +8,8 @@ from flask import abort, render_template
 from flask.typing import ResponseReturnValue
 
 from ledger import api as pb
-from ledger.console.listing import Listing, row_in
-from ledger.console.pages import pages
+from ledger.console.listing import LISTED, Listing, row_in
+from ledger.console.pages import pages, takes
 from ledger.console.policy_words import MEANINGS, TOPICS, figure
 from ledger.console.viewer import viewer
 from ledger.reports.lists import sheet_of
@@ -24,6 +24,7 @@ class Change(NamedTuple):
 
 
 @pages.get("/proposals")
+@takes(*LISTED)
 def proposals() -> ResponseReturnValue:
     found, sheet = list(viewer().client.list_proposals()), sheet_of(pb.Proposal, "override")
     pending = [item for item in found if item.state == pb.PROPOSAL_STATE_PENDING]
@@ -36,9 +37,9 @@ def proposals() -> ResponseReturnValue:
         "decide_time": "Decided",
         "note": "Note",
     }
-    return Listing(
-        "Decided proposals", decided[::-1], partial(row_in, sheet), columns, limit=None
-    ).respond("proposals.html", pending=pending)
+    return Listing("Decided proposals", decided[::-1], partial(row_in, sheet), columns).respond(
+        "proposals.html", pending=pending
+    )
 
 
 @pages.get("/proposals/<proposal_id>")

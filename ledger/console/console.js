@@ -4,7 +4,6 @@
 const pause = 1000 * Number(document.currentScript.dataset.seconds);
 const PATIENCE = 10000;
 const stale = document.getElementById("stale");
-let heard = new Date();
 let selected = 0;
 document.addEventListener("selectionchange", () => (selected = Date.now()));
 
@@ -28,7 +27,8 @@ function show(page) {
 }
 
 function warn(cause, advice) {
-  const words = `${cause} This page is as it was at ${heard.toLocaleTimeString()}. ${advice}`;
+  const heard = document.getElementById("now").dataset.time; // the ledger's clock, in Chicago
+  const words = `${cause} This page is as it was at ${heard}. ${advice}`;
   if (stale.textContent !== words) stale.textContent = words; // a screen reader says it once
   stale.hidden = false;
 }
@@ -42,7 +42,6 @@ async function refresh() {
     const page = new DOMParser().parseFromString(await reply.text(), "text/html");
     if (!reply.ok || !page.querySelector("main [data-live]")) throw new Error(reply.statusText);
     show(page);
-    heard = new Date();
     stale.hidden = true;
   } catch {
     warn("The server is not answering.", "Trying again.");

@@ -7,7 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from ledger import api as pb
 from ledger.console.agenda import agenda
-from ledger.console.pages import pages
+from ledger.console.pages import pages, takes
 from ledger.console.viewer import argument, link, number, viewer
 from ledger.wire.codec import decode
 from statemachine.model.values import StressDay
@@ -18,6 +18,7 @@ _PROPOSALS = 6
 
 
 @pages.get("/")
+@takes("days")
 def overview() -> ResponseReturnValue:
     if not viewer().may("GetStatus") and (home := _other_home()):
         return redirect(home)

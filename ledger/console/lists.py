@@ -1,14 +1,11 @@
 """The lists of members, calls, collections and entries."""
 
-from functools import partial
-from itertools import chain
-
 from flask import request
 from flask.typing import ResponseReturnValue
 
 from ledger import api as pb
-from ledger.console.listing import WINDOW, Listing, row_in
-from ledger.console.pages import choice, pages
+from ledger.console.listing import LISTED, Listing, LongListing, Page, row_in, sort_order
+from ledger.console.pages import choice, pages, takes, ticked
 from ledger.console.viewer import argument, chicago_instant, number, viewer
 from ledger.reports import labels
 from ledger.reports.lists import sheet_of
@@ -21,11 +18,29 @@ _SUBJECTS = (
     *("call_id", "member_id", "business_date", "month", "collection_id", "proposal_id"),
     *("line_id", "account_id", "name"),
 )
+_CALL_ORDERS = {
+    "call_id": pb.CALL_ORDER_ID,
+    "state": pb.CALL_ORDER_STATE,
+    "issue_time": pb.CALL_ORDER_UNSPECIFIED,
+    "due_time": pb.CALL_ORDER_DUE,
+    "amount_cents": pb.CALL_ORDER_AMOUNT,
+    "paid_cents": pb.CALL_ORDER_PAID,
+    "unpaid_cents": pb.CALL_ORDER_UNPAID,
+}
+_CASH = {  # each kind's title, and whether it brings money in or takes it out
+    pb.MOVEMENT_KIND_DEPOSIT: ("Deposits on calls", 1),
+    pb.MOVEMENT_KIND_CONTRIBUTION: ("Contributions", 1),
+    pb.MOVEMENT_KIND_REVERSAL: ("Payments reversed", -1),
+    pb.MOVEMENT_KIND_WITHDRAWAL: ("Withdrawals", -1),
+    pb.MOVEMENT_KIND_WITHDRAWAL_REVERSAL: ("Withdrawals reversed", 1),
+}
 
 
 @pages.get("/members")
+@takes("group", *LISTED)
 def members() -> ResponseReturnValue:
-    client, as_of, group_id = viewer().client, viewer().as_of, request.args.get("group", "").strip()
+    client, as_of = viewer().client, viewer().moment
+    group_id = request.args.get("group", "").strip()
     positions = {p.member_id: p for p in client.list_positions(group_id=group_id, as_of=as_of)}
     found = list(client.list_members(group_id=group_id, as_of=as_of))[::-1]
     columns = {
@@ -42,31 +57,36 @@ def members() -> ResponseReturnValue:
         (member for member in found if member.member_id in positions),
         lambda member: row_in(_MEMBER, member) | row_in(_POSITION, positions[member.member_id]),
         columns,
-        limit=None,
         page_size=200,
     ).respond("members.html")
 
 
 @pages.get("/calls")
+@takes("member", "state", "period", "since", "before", "late", *LISTED)
 def calls() -> ResponseReturnValue:
-    def row_of(call: pb.Call) -> Row:
-        unpaid = call.amount_cents - call.paid_cents if call.state == pb.CALL_STATE_CALLED else 0
-        return row_in(_CALL, call) | {"unpaid_cents": unpaid}
-
-    state = pb.CallState.ValueType(choice("state", pb.CallState) or 0)
-    newest = partial(
-        viewer().client.list_calls,
+    order = sort_order(list(_CALL_ORDERS))
+    query = pb.ListCallsRequest(
         member_id=request.args.get("member", "").strip(),
+        state=pb.CallState.ValueType(choice("state", pb.CallState) or 0),
         period=argument("period", number),
-        as_of=viewer().as_of,
-        newest_first=True,
-        page_size=WINDOW,
+        start_time=argument("since", chicago_instant),
+        end_time=argument("before", chicago_instant),
+        late_only=ticked("late"),
+        order=_CALL_ORDERS.get(order.removeprefix("-"), pb.CALL_ORDER_URGENCY),
+        newest_first=order.startswith("-"),
+        as_of=viewer().moment,
+        with_totals=True,
     )
-    # Asked for apart, so that an open call is listed however old it is.
-    unpaid = [] if state else list(newest(state=pb.CALL_STATE_CALLED))
-    unpaid.sort(key=lambda call: call.due_time.ToMicroseconds())
-    listed = {call.call_id for call in unpaid}
-    rest = (call for call in newest(state=state) if call.call_id not in listed)
+
+    def fetch(token: str, size: int) -> Page[pb.Call]:
+        query.page_token, query.page_size = token, size
+        reply: pb.ListCallsResponse = viewer().client.send(query)
+        late = set(reply.late_call_ids)
+        rows = [(call, _call_row(call, call.call_id in late)) for call in reply.calls]
+        names = ("amount_cents", "paid_cents", "unpaid_cents", "cancelled_cents")
+        totals = {name: getattr(reply.totals, name) for name in names}
+        return Page(rows, reply.next_page_token, reply.totals.count, totals)
+
     columns = {
         "call_id": "Call",
         "state": "State",
@@ -76,22 +96,35 @@ def calls() -> ResponseReturnValue:
         "paid_cents": "Paid",
         "unpaid_cents": "Unpaid",
     }
-    return Listing("Calls", chain(unpaid, rest), row_of, columns).respond("calls.html")
+    return LongListing("Calls", fetch, columns, list(_CALL_ORDERS)).respond("calls.html")
+
+
+def _call_row(call: pb.Call, late: bool) -> Row:
+    """A cancelled call's amount has a column of its own, so that the others add across."""
+    is_open = call.state == pb.CALL_STATE_CALLED
+    is_cancelled = call.state == pb.CALL_STATE_CANCELLED
+    return row_in(_CALL, call) | {
+        "amount_cents": 0 if is_cancelled else call.amount_cents,
+        "unpaid_cents": call.amount_cents - call.paid_cents if is_open else 0,
+        "cancelled_cents": call.amount_cents if is_cancelled else 0,
+        "late": late,
+    }
 
 
 @pages.get("/collections")
+@takes(*LISTED)
 def collections() -> ResponseReturnValue:
-    client, as_of = viewer().client, viewer().as_of
+    client, as_of = viewer().client, viewer().moment
+    owed = client.send(pb.ListCollectionsRequest(as_of=as_of, page_size=1)).owed_cents
 
     def row_of(item: pb.Collection) -> Row:
-        is_increase, owed = item.kind == pb.COLLECTION_KIND_INCREASE, 0
-        if item.state == pb.COLLECTION_STATE_OPEN:
-            lines = client.get_collection(collection_id=item.collection_id, as_of=as_of).members
-            owed = sum(line.shortfall_cents for line in lines)
+        is_increase = item.kind == pb.COLLECTION_KIND_INCREASE
+        is_sizing = item.kind in (pb.COLLECTION_KIND_MONTHLY, pb.COLLECTION_KIND_RESTATEMENT)
+        stands = item.state != pb.COLLECTION_STATE_VOIDED
         return row_in(_COLLECTION, item) | {
-            "fund_cents": None if is_increase else item.amount_cents,
-            "increase_cents": item.amount_cents if is_increase else None,
-            "owed_cents": owed,
+            "fund_cents": item.amount_cents if is_sizing else None,
+            "increase_cents": item.amount_cents if is_increase and stands else None,
+            "owed_cents": owed.get(item.collection_id, 0),
         }
 
     columns = {
@@ -108,17 +141,25 @@ def collections() -> ResponseReturnValue:
 
 
 @pages.get("/ledger")
+@takes("principal", "command", "since", "before", "refused", *LISTED)
 def ledger() -> ResponseReturnValue:
-    stored = viewer().client.list_entries(
+    sortable = ["entry"]
+    query = pb.ListEntriesRequest(
         principal=request.args.get("principal", "").strip(),
         command=request.args.get("command", ""),
-        refused_only=bool(request.args.get("refused")),
+        refused_only=ticked("refused"),
         start_time=argument("since", chicago_instant),
         end_time=argument("before", chicago_instant),
-        as_of=viewer().as_of,
-        newest_first=True,
-        page_size=WINDOW,
+        as_of=viewer().moment,
+        newest_first=sort_order(sortable) != "entry",
     )
+
+    def fetch(token: str, size: int) -> Page[pb.Entry]:
+        query.page_token, query.page_size = token, size
+        reply: pb.ListEntriesResponse = viewer().client.send(query)
+        entries = (pb.Entry.FromString(item.data) for item in reply.entries)
+        return Page([(entry, _entry_row(entry)) for entry in entries], reply.next_page_token)
+
     columns = {
         "entry": "Entry",
         "entry_time": "Time",
@@ -128,14 +169,26 @@ def ledger() -> ResponseReturnValue:
         "amount_cents": "Amount",
         "outcome": "Outcome",
     }
-    entries = (pb.Entry.FromString(item.data) for item in stored)
-    listing = Listing("Entries", entries, _entry_row, columns)
-    return listing.respond(
+    return LongListing("Entries", fetch, columns, sortable).respond(
         "ledger.html",
-        accepted_cents=listing.total("amount_cents", lambda entry: not entry.refusal.reason),
+        cash=_cash(),
         commands=sorted(pb.Command.DESCRIPTOR.fields_by_name),
         signed=_checkpoint(),
     )
+
+
+def _cash() -> list[tuple[str, int]]:
+    """From the books and not the commands, since a statement or an approval can book money too."""
+    query = pb.ListHistoryRequest(
+        kinds=list(_CASH),
+        start_time=argument("since", chicago_instant),
+        end_time=argument("before", chicago_instant),
+        as_of=viewer().moment,
+        with_totals=True,
+        page_size=1,
+    )
+    cents = {total.kind: total.amount_cents for total in viewer().client.send(query).totals}
+    return [(title, sign * cents.get(kind, 0)) for kind, (title, sign) in _CASH.items()]
 
 
 def _entry_row(entry: pb.Entry) -> Row:

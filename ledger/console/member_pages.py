@@ -11,7 +11,7 @@ from google.protobuf.message import Message
 from ledger import api as pb
 from ledger.console.agenda import Urgency, time_left, urgency_of
 from ledger.console.listing import download
-from ledger.console.pages import choice, one_page, pages
+from ledger.console.pages import choice, one_page, pages, takes
 from ledger.console.viewer import argument, number, viewer
 from ledger.reports import statements
 from ledger.reports.labels import instant
@@ -34,6 +34,7 @@ class _Owed(NamedTuple):
 
 
 @pages.get("/members/<member_id>")
+@takes("period", "kind", "through", "page", "notices", "changes")
 def member(member_id: str) -> str:
     client, as_of = viewer().client, viewer().as_of
     reply = client.get_position(member_id=member_id, as_of=as_of)
@@ -70,6 +71,7 @@ def member(member_id: str) -> str:
 
 
 @pages.get("/members/<member_id>/statement.<any(csv, xlsx, json):file_format>")
+@takes("period")
 def statement(member_id: str, file_format: str) -> ResponseReturnValue:
     report = statements.statement(
         viewer().client, member_id, argument("period", number), viewer().as_of

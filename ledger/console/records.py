@@ -7,9 +7,9 @@ from flask import render_template, send_file
 from flask.typing import ResponseReturnValue
 
 from ledger import api as pb
-from ledger.console.listing import Listing, row_in
+from ledger.console.listing import LISTED, Listing, row_in
 from ledger.console.message_tables import SHOWN, outline
-from ledger.console.pages import pages
+from ledger.console.pages import pages, takes
 from ledger.console.viewer import viewer
 from ledger.reports.labels import to_json
 from ledger.reports.lists import sheet_of
@@ -39,8 +39,9 @@ def call(call_id: str) -> str:
 
 
 @pages.get("/collections/<collection_id>")
+@takes(*LISTED)
 def collection(collection_id: str) -> ResponseReturnValue:
-    client, as_of, sheet = viewer().client, viewer().as_of, sheet_of(pb.Progress)
+    client, as_of, sheet = viewer().client, viewer().moment, sheet_of(pb.Progress)
 
     def row_of(line: pb.Progress) -> Row:
         quote = references.of_account(line.member_id, Account.CLEARING_FUND)
@@ -53,10 +54,11 @@ def collection(collection_id: str) -> ResponseReturnValue:
         "target_cents": "Target",
         "balance_cents": "Balance",
         "shortfall_cents": "Shortfall",
+        "owed_cents": "Not due earlier",
     }
     lines = sorted(reply.members, key=lambda line: -line.shortfall_cents)
     title = reply.collection.collection_id
-    return Listing(title, lines, row_of, columns, limit=None).respond(
+    return Listing(title, lines, row_of, columns).respond(
         "collection.html",
         collection=reply.collection,
         explained=client.explain(collection_id=collection_id, as_of=as_of),

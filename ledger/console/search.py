@@ -1,7 +1,7 @@
 """One box that finds anything by its name, id or reference, among what the token may read."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from flask.typing import ResponseReturnValue
 
 from ledger import api as pb
 from ledger.console.committee import find_proposal
-from ledger.console.pages import pages
+from ledger.console.pages import pages, takes
 from ledger.console.records import withdrawal_in
 from ledger.console.viewer import link, viewer
 from ledger.reports.labels import bank_line_of, label, when
@@ -18,8 +18,10 @@ from ledger.wire.errors import RefusedError
 from statemachine.basics.money import dollars
 from statemachine.model import references
 from statemachine.state.calls import call_id_of
+from statemachine.words.searching import has_words
 
 _MOST = 200
+_SHORTEST_PART = 3  # of a reference
 
 
 class Hit(NamedTuple):
@@ -30,10 +32,18 @@ class Hit(NamedTuple):
 
 
 @pages.get("/search")
+@takes("q")
 def search() -> ResponseReturnValue:
     text = request.args.get("q", "").strip()
+    exact = (_members, _call, _collection, _proposal, _line, _entry, _quoted, _booked, _unbooked)
+    hits = _hits(text, exact) or _hits(text, (_waiting, _partly_booked))
+    if len(hits) == 1:
+        return redirect(hits[0].address)
+    return render_template("search.html", text=text, hits=hits[:_MOST], more=len(hits) > _MOST)
+
+
+def _hits(text: str, finders: Iterable[Callable[[str], Iterator[Hit]]]) -> list[Hit]:
     hits: dict[str, Hit] = {}
-    finders = (_members, _call, _collection, _proposal, _line, _entry, _quoted, _booked, _unbooked)
     for find in finders if text else ():
         try:
             for hit in islice(find(text), _MOST + 1):
@@ -43,17 +53,14 @@ def search() -> ResponseReturnValue:
             is_miss = error.reason in ("PERMISSION_DENIED", "INVALID_FIELD")
             if not is_miss and not error.reason.startswith("UNKNOWN_"):
                 raise
-    if len(hits) == 1:
-        return redirect(next(iter(hits)))
-    found = list(hits.values())
-    return render_template("search.html", text=text, hits=found[:_MOST], more=len(found) > _MOST)
+    return list(hits.values())
 
 
 def _members(text: str) -> Iterator[Hit]:
-    members, key = list(viewer().client.list_members(as_of=viewer().as_of)), text.casefold()
-    exact = [member for member in members if key == member.member_id.casefold()]
-    for member in exact or members:
-        if any(key in name.casefold() for name in (member.member_id, member.name, member.group_id)):
+    """The member with that very id comes first."""
+    members = viewer().client.list_members(as_of=viewer().as_of)
+    for member in sorted(members, key=lambda member: member.member_id != text.upper()):
+        if has_words(text, member.member_id, member.name, member.group_id):
             yield _member_hit(member)
 
 
@@ -138,3 +145,22 @@ def _unbooked(text: str) -> Iterator[Hit]:
         if key := bank_line_of(line):
             detail = f"{dollars(line.amount_cents)} went to suspense, {when(line.entry_time)}"
             yield Hit("Bank line", key, detail, link("line", line_id=key))
+
+
+def _waiting(text: str) -> Iterator[Hit]:
+    """A line in suspense, by its amount, its words or part of a reference."""
+    found = viewer().client.list_suspense(
+        search=text, as_of=viewer().as_of, newest_first=True, page_size=_MOST + 1
+    )
+    for line in (item.line for item in found):
+        detail = f"{dollars(line.suspense_cents)} in suspense, of {line.stated.booking_date}"
+        yield Hit("Bank line", line.line_id, detail, link("line", line_id=line.line_id))
+
+
+def _partly_booked(text: str) -> Iterator[Hit]:
+    """Part of the bank reference on a payment or a withdrawal."""
+    if len(text) >= _SHORTEST_PART:
+        lines = viewer().client.list_history(
+            reference_part=text, as_of=viewer().as_of, newest_first=True
+        )
+        yield from (_movement_hit(line) for line in lines if line.member_id)

@@ -6,8 +6,8 @@ from flask import render_template, request
 from flask.typing import ResponseReturnValue
 
 from ledger import api as pb
-from ledger.console.listing import Listing, download, row_in
-from ledger.console.pages import pages
+from ledger.console.listing import LISTED, Listing, download, row_in
+from ledger.console.pages import pages, takes
 from ledger.console.viewer import viewer
 from ledger.reports import reconciliation
 from ledger.reports.lists import sheet_of
@@ -16,6 +16,7 @@ _SUSPENSE_SHOWN = 50  # each line's suggestions are a search
 
 
 @pages.get("/bank")
+@takes("find", "lines", *LISTED)
 def bank() -> ResponseReturnValue:
     client, as_of, sheet = viewer().client, viewer().as_of, sheet_of(pb.ReconcilingItem)
     found = reconciliation.fetch(client, as_of)
@@ -31,15 +32,20 @@ def bank() -> ResponseReturnValue:
         "amount_cents": "Amount",
     }
     items = sorted(found.items, key=lambda item: (not item.is_break, -item.age_days))
-    waiting = pb.ListSuspenseRequest(as_of=as_of, page_size=_SUSPENSE_SHOWN)
-    return Listing("Items", items, partial(row_in, sheet), columns, limit=None).respond(
+    waiting = pb.ListSuspenseRequest(
+        search=request.args.get("find", ""),
+        page_token=request.args.get("lines", ""),
+        page_size=_SUSPENSE_SHOWN,
+        newest_first=True,
+        as_of=as_of,
+    )
+    return Listing("Items", items, partial(row_in, sheet), columns).respond(
         "bank.html",
         figures=found.figures,
         equation=reconciliation.equation(found.figures),
-        suspense_sides=reconciliation.suspense_sides(found.figures),
         verdict=reconciliation.verdict(found.figures),
         has_fault=reconciliation.has_fault(found.figures),
-        suspense=client.send(waiting).items,
+        suspense=client.send(waiting),
     )
 
 
@@ -52,7 +58,7 @@ def line(line_id: str) -> str:
         field for event in events for _, body in event.ListFields() for field in body.ListFields()
     )
     lines = (value for _, value in fields if isinstance(value, pb.BankLine))
-    waiting = client.list_suspense(as_of=as_of)
+    waiting = client.list_suspense(search=key, as_of=as_of)
     return render_template(
         "line.html",
         line_id=key,

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC
 from functools import cached_property
 from typing import Any, TypeVar
 from urllib.parse import quote, urlencode
@@ -19,6 +18,9 @@ from ledger.wire.codec import stamp
 from ledger.wire.methods import METHODS
 
 T = TypeVar("T")
+
+# The arguments that hold a place in a list. It is no place once the time or a filter changes.
+PLACES = ("page", "notices", "changes", "lines")
 
 
 class Viewer:
@@ -42,15 +44,28 @@ class Viewer:
 
     @cached_property
     def as_of(self) -> pb.AsOf | None:
-        def parse(text: str) -> pb.AsOf:
-            if text == when(self.ledger.now_time)[:10]:  # today has not ended
-                return pb.AsOf(time=stamp(self.ledger.now_time.ToDatetime(UTC)))
-            for zone in ("", " CST", " CDT"):
-                with suppress(ValueError):
-                    return parse_as_of(text + zone)
-            raise ValueError("give a date, a time like 2014-11-04 10:30, or an entry's position")
+        """Only a time that has passed, so that an address always shows the same figures."""
+        point = argument("as_of", _point)
+        now = self.ledger.now_time
+        if point and point.HasField("time") and point.time.ToNanoseconds() >= now.ToNanoseconds():
+            cause = f"that time has not passed (it is {when(now)}), so its figures can still change"
+            last = self.ledger.entry_count - 1
+            abort(400, f"As of: {cause}. Give an earlier time, or the latest entry, {last}.")
+        return point
 
-        return argument("as_of", parse)
+    @cached_property
+    def moment(self) -> pb.AsOf | None:
+        """The `as_of` for a list. A download takes many reads, which must be of one entry."""
+        if self.as_of or not request.args.get("download"):
+            return self.as_of
+        return pb.AsOf(entry_position=self.ledger.entry_count - 1)
+
+
+def _point(text: str) -> pb.AsOf:
+    for zone in ("", " CST", " CDT"):
+        with suppress(ValueError):
+            return parse_as_of(text + zone)
+    raise ValueError("give a date, a time like 2014-11-04 10:30, or an entry's position")
 
 
 def viewer() -> Viewer:
@@ -87,7 +102,8 @@ def link(page: str, **values: Any) -> str:
 
 
 def here(**changes: object) -> str:
-    """This page with other filters, from its first row unless `page` is among them."""
-    filters = {**request.args.to_dict(), "page": None, **changes}
+    """This page with other filters, from its first rows unless only a list's place changes."""
+    places = {} if changes and changes.keys() <= set(PLACES) else dict.fromkeys(PLACES)
+    filters = {**request.args.to_dict(), **places, **changes}
     query = urlencode({name: value for name, value in filters.items() if value not in (None, "")})
     return quote(request.script_root + request.path) + (f"?{query}" if query else "")

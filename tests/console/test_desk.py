@@ -53,7 +53,8 @@ def test_the_desk_lists_the_most_urgent_first_without_scripts(browser, bad_day):
         "$11,000,000,000.00 2014-11-04 11:00:00 CST"
     )
     assert soon.startswith("12 min left Margin call JKL-1 is unpaid")
-    assert more.startswith("12 min left and 2 more unpaid calls $2,000,000.00")
+    assert more.startswith("not yet due and 2 more unpaid calls")
+    assert "$2,000,000.00" in more
     assert re.match(r"1 d \d+ h left INCREASE-1 waits for \d+ members", increase)
     assert HOSTILE_NAME in hold
     assert "PROPOSAL-10 awaits approval" in proposal
@@ -105,7 +106,7 @@ def test_the_desk_keeps_itself_current_and_says_when_it_cannot(page, servers):
         assert page.get_by_role("img", name="The largest draw").is_visible()
 
         page.context.set_offline(True)
-        soon_shows("The server is not answering")
+        soon_shows("The server is not answering. This page is as it was at 2014-11-04 10:00:00 CST")
         page.context.set_offline(False)
         page.clock.fast_forward(5_000)
         page.get_by_role("alert").wait_for(state="hidden")

@@ -1,53 +1,18 @@
 """The lists, and the pages of the committee, treasury and the auditor, over plain HTTP."""
 
-import csv
-import html
 import io
-import re
 from decimal import Decimal
 
 import pytest
 from openpyxl import load_workbook
 
 from ledger import api as pb
-from ledger.console.app import create_app
-from ledger.console.listing import WINDOW
 from ledger.console.policy_words import MEANINGS
 from statemachine.basics.money import dollars
+from tests.support.reader import Reader, words
 from tests.support.server import Server
 from tests.support.statements import ACCOUNT, Wire, camt
-from tests.support.stories import HOSTILE_NAME, advance, busy_ledger, open_fund, report
-
-
-class Reader:
-    def __init__(self, server, token, **options):
-        self.web = create_app(server.client, "session", **options).test_client()
-        assert self.web.post("/sign-in", data={"token": token}).status_code == 303
-
-    def source(self, path):
-        reply = self.web.get(path)
-        assert reply.status_code == 200, reply.text
-        return reply.text.partition("<main")[2]
-
-    def text(self, path):
-        return words(self.source(path))
-
-    def column(self, path, title):
-        body = self.source(path).partition("<tbody>")[2].partition("</tbody>")[0]
-        return [words(x) for x in re.findall(rf'(?s)data-label="{title}"[^>]*>(.*?)</td>', body)]
-
-    def links(self, path):
-        return list(map(html.unescape, re.findall(r'href="(/[^"]*)"', self.source(path))))
-
-    def rows(self, path):
-        return list(csv.DictReader(io.StringIO(self.web.get(path).data.decode("utf-8-sig"))))
-
-    def find(self, text):
-        return self.web.get("/search", query_string={"q": text})
-
-
-def words(source):
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", source)).split())
+from tests.support.stories import HOSTILE_NAME, advance, busy_ledger, report
 
 
 @pytest.fixture(scope="module")
@@ -113,9 +78,10 @@ def test_the_bank_page_puts_breaks_first_and_explains_suspense(site, auditor):
     assert "NOT RECONCILED: 1 break" in text
     assert auditor.column("/bank", "Item")[0] == "Unseen payment break"
     for item in site.client().list_suspense():
-        for wanted in (item.cause, *item.line.stated.text, *(x.text for x in item.suggestions)):
+        for wanted in (item.cause, *item.line.stated.text):
             assert wanted in text
-        assert item.cause in auditor.text(f"/bank/lines/{item.line.line_id}")
+        for wanted in (item.cause, *(x.text for x in item.suggestions)):
+            assert wanted in auditor.text(f"/bank/lines/{item.line.line_id}")
     assert "<script>" not in auditor.source("/bank")
     assert "LOST" in [row["reference"] for row in auditor.rows("/bank?download=csv")]
 
@@ -168,11 +134,13 @@ def test_calls_open_with_the_unpaid_and_sort_total_and_download(site, auditor):
     unpaid.sort(key=lambda call: call.due_time.seconds)
     calls = unpaid + [call for call in calls if call not in unpaid]
     assert auditor.column("/calls", "Call") == [call.call_id for call in calls]
-    amounts = sorted((call.amount_cents for call in calls), reverse=True)
-    assert auditor.column("/calls?sort=-amount_cents", "Amount") == list(map(dollars, amounts))
+    standing = (call for call in calls if call.state != pb.CALL_STATE_CANCELLED)
+    amounts = sorted((call.amount_cents for call in standing), reverse=True)
+    shown = auditor.column("/calls?sort=-amount_cents", "Amount")
+    assert shown == [*map(dollars, amounts), ""]
     assert f"Total {dollars(sum(amounts))}" in auditor.text("/calls")
     rows = auditor.rows("/calls?sort=-amount_cents&download=csv")
-    assert [Decimal(row["amount"]) * 100 for row in rows] == amounts
+    assert [Decimal(row["amount"]) * 100 for row in rows] == [*amounts, 0]
 
 
 @pytest.mark.parametrize(
@@ -180,24 +148,12 @@ def test_calls_open_with_the_unpaid_and_sort_total_and_download(site, auditor):
 )
 def test_each_sort_and_download_that_a_list_offers_works(auditor, path):
     sorts = [link for link in auditor.links(path) if "sort=" in link]
-    assert len(sorts) >= 5
+    assert len(sorts) >= (1 if path == "/ledger" else 5)
     assert all(auditor.text(link) for link in sorts)
     sheet = load_workbook(io.BytesIO(auditor.web.get(f"{path}?download=xlsx").data)).active
     assert sheet.max_row - 1 == len(auditor.rows(f"{path}?download=csv")) > 0
     for query in ("sort=x", "download=x", "page=x"):
         assert auditor.web.get(f"{path}?{query}").status_code == 400
-
-
-def test_a_long_list_says_what_it_leaves_out(servers):
-    server = servers().start()
-    client = open_fund(server.client())
-    cent = {"record_contribution": {"member_id": "ABC", "amount_cents": 1}}
-    for _ in range(2):
-        client.submit_batch(commands=[cent] * (WINDOW // 2 + 1))
-    reader, path = Reader(server, server.token), "/ledger?command=record_contribution"
-    text = reader.text(path)
-    assert ("only the newest 1,000" in text, "Total accepted $10.00" in text) == (True, True)
-    assert "only 1000" in reader.web.get(f"{path}&download=csv").headers["Content-Disposition"]
 
 
 def test_records_show_payment_references(site, auditor):

@@ -39,6 +39,11 @@ def calls(items: Sequence[pb.Call]) -> None:
     )
 
 
+def call_totals(totals: pb.CallTotals) -> None:
+    cents = totals.amount_cents, totals.paid_cents, totals.unpaid_cents, totals.cancelled_cents
+    table(["Calls", "Amount", "Paid", "Unpaid", "Cancelled"], [[f"{totals.count:,}", *cents]])
+
+
 def _quote(reference: str) -> str:
     return reference and f"quote {reference}"
 

@@ -118,17 +118,19 @@ def remove_account(session: Session, account_id: options.BankAccount) -> None:
 @reads
 def suspense(
     session: Session,
+    find: Annotated[
+        str, typer.Option(metavar="TEXT", help="An amount, words, or part of a reference.")
+    ] = "",
     as_of: options.AsOf = None,
     newest: options.Newest = False,
     limit: options.Limit = None,
     out: options.Out = None,
 ) -> None:
     """List the lines that wait for treasury, and what might clear each."""
-    found = session.client.list_suspense(as_of=as_of, newest_first=newest)
+    found = session.client.list_suspense(search=find, as_of=as_of, newest_first=newest)
     sheet = sheet_of(pb.SuspenseItem, "suggestions")
-    show_list(
-        session, "items", found, _show_suspense, sheet, limit, out, none="Nothing is in suspense."
-    )
+    none = "No line in suspense matches." if find else "Nothing is in suspense."
+    show_list(session, "items", found, _show_suspense, sheet, limit, out, none=none)
 
 
 @bank.verb("allocate", examples=["bank allocate LINE-5-2 --call ABC-1"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -215,13 +215,38 @@ def calls(
     group: options.Group = "",
     state: options.CallState = pb.CALL_STATE_UNSPECIFIED,
     overdue: Annotated[bool, typer.Option("--overdue", help="Only those overdue.")] = False,
+    late: Annotated[bool, typer.Option("--late", help="Only those overdue or paid late.")] = False,
     period: options.Period = None,
+    since: options.Since = None,
+    until: options.Until = None,
+    sort: Annotated[
+        pb.CallOrder.ValueType,
+        options.enum_option(pb.CallOrder, "As in amount or due: least first, unless --newest."),
+    ] = pb.CALL_ORDER_UNSPECIFIED,
+    total: Annotated[bool, typer.Option("--total", help="Add them up, and list none.")] = False,
     as_of: options.AsOf = None,
     newest: options.Newest = False,
     limit: options.Limit = None,
     out: options.Out = None,
 ) -> None:
+    if total and (call_id or out or limit is not None):
+        raise SetupError("--total adds up all that match, and takes no CALL, --limit or --out.")
+    filters: dict[str, Any] = {
+        "member_id": member,
+        "group_id": group,
+        "state": state,
+        "overdue_only": overdue,
+        "late_only": late,
+        "period": period,
+        "start_time": stamp(since),
+        "end_time": stamp(until),
+        "as_of": as_of,
+    }
     found: Iterable[pb.Call]
+    if total:
+        query = pb.ListCallsRequest(**filters, with_totals=True, page_size=1)
+        session.show(session.client.send(query).totals, display.call_totals)
+        return
     if call_id:
         reply = session.client.get_call(call_id=call_id, as_of=as_of)
         if not out:
@@ -229,15 +254,7 @@ def calls(
             return
         found = [reply.call]
     else:
-        found = session.client.list_calls(
-            member_id=member,
-            group_id=group,
-            state=state,
-            overdue_only=overdue,
-            period=period,
-            as_of=as_of,
-            newest_first=newest,
-        )
+        found = session.client.list_calls(**filters, order=sort, newest_first=newest)
     sheet, why = sheet_of(pb.Call), unknown_group(session, group, as_of)
     show_list(session, "calls", found, display.calls, sheet, limit, out, why_empty=why)
 

@@ -89,10 +89,11 @@ def list_collections(
         wanted = request.kind in (0, item.kind) and request.state in (0, item.state)
         return wanted and month in ("", item.month)
 
-    found, owed = list(filter(keep, view.state.collections.values())), owed_by_collection(view.state)
-    standing = (item for item in found if item.state is not CollectionState.VOIDED)
+    found = {key: item for key, item in view.state.collections.items() if keep(item)}
+    standing = (item for item in found.values() if item.state is not CollectionState.VOIDED)
+    owed = owed_by_collection(view.state)
     response = pb.ListCollectionsResponse(
-        owed_cents={key: sum(owed[key].values()) for x in found if (key := x.collection_id) in owed},
+        owed_cents={key: sum(cents.values()) for key, cents in owed.items() if key in found},
         increase_cents=sum(x.amount_cents for x in standing if x.kind is CollectionKind.INCREASE),
     )
     return Pager(request).scan(response, view.state.collections.values(), keep, encode)
