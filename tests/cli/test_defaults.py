@@ -109,3 +109,32 @@ def test_a_server_that_has_forgotten_applied_calls_gives_their_money_back(house)
     assert after.fund_balance_cents == before.fund_balance_cents - usd("40m")
     assert "DEFAULT-2" in {row.get("reference") for row in house.rows("statement ABC")}
     assert "Verified" in house.ok("verify").out
+
+
+def test_the_reconciliation_names_the_default_that_house_money_is_for(house):
+    house.ok("bank add-account 000111222")
+    house.override("declare-default ABC")
+    house.override("set-loss ABC 5m")
+    assert "house (DEFAULT-1)" in house.run("bank reconcile").out
+    undoing = "override reverse-write-off 1m --direction debit --reason Slip --purpose"
+    assert house.refusal(f"{undoing} DEFAULT-2") == "INVALID_FIELD"
+
+
+def test_a_default_after_a_restart_puts_back_a_payout_that_emptied_a_call(house, tmp_path):
+    house.override("issue-call ABC 100m")
+    house.ok("deposit ABC-1 100m")
+    house.end_period()
+    (tmp_path / "policy.toml").write_text("dual_control = true")
+    house.override(f"policy {tmp_path / 'policy.toml'}")
+    requested = house.entry("withdraw ABC 100m")
+    house.server.stop()
+    house.server.start()
+    own = house.position("ABC").fund_balance_cents + usd("100m")
+    for past in (None, pb.AsOf(entry_position=requested)):
+        preview = house.client.preview_default(member_id="ABC", loss_cents=usd("9bn"), as_of=past)
+        assert preview.waterfall.own_cents == own
+    assert house.position("ABC").withdrawable_cents == 0
+    house.override("declare-default ABC")
+    assert house.position("ABC").withdrawable_cents == usd("100m")
+    assert house.refusal("payout send PAYOUT-1") == "WRONG_PAYOUT_STATE"
+    assert "Verified" in house.ok("verify").out

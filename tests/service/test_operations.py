@@ -40,6 +40,17 @@ def test_metrics_and_logs_say_what_happened(servers):
     assert figures["stress_report_age_seconds",] == 12 * 3_600
     assert figures["commit_seconds_count",] == 6
 
+    committee = server.client(server.add_principal("bob", "committee"))
+    loss = {"member_id": "ABC", "loss_cents": 500}
+    for override in ({"declare_default": {"member_id": "ABC"}}, {"set_loss": loss}):
+        proposal = client.propose_override(override=override, reason="Unpaid").proposal
+        committee.approve_override(proposal_id=proposal.proposal_id)
+    wait_until(lambda: scrape()["fund_held_cents",] == figures["fund_size_cents",] - 500)
+    figures = scrape()
+    assert figures["fund_short_cents",] == client.get_status().fund_short_cents > 0
+    assert figures["open_defaults",] == 1
+    assert figures["default_actions",] == 1
+
 
 def test_a_full_queue_turns_callers_away_and_books_the_rest(servers):
     server = servers().start()
