@@ -3,6 +3,9 @@
 Every party is reported every day. Every third day about a tenth of them are called. Each month has
 a sizing, its collection and the withdrawal of what it released. Watch List members report their
 positions daily, a few payments are late, a few are reversed, and the bank sends a statement a day.
+
+With `in_full`, withdrawals are payouts under dual control, each month is closed and its interest
+shared, and one member defaults in the first June.
 """
 
 import random
@@ -15,6 +18,7 @@ from tests.support.world import calendar, usd
 START = "2015-01-02T07:00:00-06:00"
 ACCOUNT = "000111222"
 
+_DEFAULT_DAY = date(2015, 6, 15)
 _TREES = ["Alder", "Birch", "Cedar", "Elm", "Fir", "Hazel", "Larch", "Maple", "Oak", "Rowan"]
 _PLACES = [
     "Bay",
@@ -35,7 +39,8 @@ _TRADES = ["Clearing", "Securities", "Capital", "Markets", "Trading", "Partners"
 class Lifelike:
     """Without `bank`, it uses nothing that release 1.0.0 lacks."""
 
-    def __init__(self, client, approver, member_count, bank=True, seed=1):
+    def __init__(self, client, approver, member_count, bank=True, seed=1, in_full=False):
+        self._in_full, self._is_pay_day, self._defaulter = in_full, False, None
         self._client, self._approver, self._bank = client, approver, bank
         self._chance, self._lines, self._late, self._wires = random.Random(seed), [], [], 0
         self.member_ids = [f"CM{number:04}" for number in range(member_count)]
@@ -55,11 +60,18 @@ class Lifelike:
         is_new_month, yesterday, self.today = day.month != self.today.month, self.today, day
         self._day_count += 1
         self._client.advance_clock(to_time=at_hour(day, 8))
-        self._send_statement(yesterday)
+        if is_new_month and self._in_full:
+            self._close_month(yesterday)
+        else:
+            self._send_statement(yesterday)
+        if self._is_pay_day:  # the statement has just shown the money that ends the period
+            self._withdraw(but={call.member_id for call in self._late})
         self._pay_calls(self._late)
-        self._late = []
+        self._late, self._is_pay_day = [], is_new_month and self._in_full
         if is_new_month:
             self._size_and_release()
+        if self._in_full and day == _DEFAULT_DAY:
+            self._default()
         calls = self._client.send(self.report(day, self._day_count % 3 == 0)).calls
         for call in calls:
             if self._chance.random() < 0.01:
@@ -108,6 +120,34 @@ class Lifelike:
         client.send(self.report(self.today, False))
         if self._bank:
             client.add_bank_account(account_id=ACCOUNT)
+        if self._in_full:
+            change = {"policy": {"dual_control": True}, "fields": ["dual_control"]}
+            self.override("Going live", change_policy=change)
+            for key in self.member_ids:
+                bank = {"routing_number": "123456780", "account_number": key}
+                self.override("From its letter", set_payee={"member_id": key, "name": key, **bank})
+
+    def _close_month(self, last_day):
+        cents, month = usd("1m") + self._chance.randrange(usd("1m")), str(last_day)[:7]
+        self._wire(pb.DIRECTION_CREDIT, cents, "INTEREST")
+        self._lines[-1]["booking_date"] = str(last_day)
+        self._send_statement(last_day)
+        (item,) = self._client.list_suspense()
+        self.override("Interest", write_off={"line_id": item.line.line_id, "purpose": "interest"})
+        self._client.close_month(month=month)
+        self.override("As the bank paid", share_interest={"month": month, "amount_cents": cents})
+
+    def _default(self):
+        """Its loss is more than its own money, so the survivors share the rest."""
+        key = self._defaulter = self.member_ids[-len(self._watched) - 1]
+        self.override("It failed to settle", declare_default={"member_id": key})
+        own = self._client.get_position(member_id=key).position
+        cents = own.fund_balance_cents + own.barred_cents + own.withdrawable_cents + usd("100m")
+        self.override("The auction is over", set_loss={"member_id": key, "loss_cents": cents})
+        for other in self.member_ids:
+            debts = self._client.get_position(member_id=other).debts if other != key else ()
+            cents = sum(x.amount_cents for x in debts if x.account == pb.ACCOUNT_CLEARING_FUND)
+            self._contribute({other: cents})
 
     def _size_and_release(self):
         chance, client = self._chance, self._client
@@ -118,17 +158,26 @@ class Lifelike:
         key = client.size_fund(month=str(self.today)[:7]).collection.collection_id
         owing = client.get_collection(collection_id=key).members
         self._contribute({line.member_id: line.shortfall_cents for line in owing})
-        positions = list(client.list_positions())
-        released = {line.member_id: line.withdrawable_cents for line in positions}
-        surplus = {x.member_id: x.fund_balance_cents - x.fund_requirement_cents for x in positions}
-        for kind, amounts in (("withdraw_margin", released), ("withdraw_surplus", surplus)):
-            payouts = [{"member_id": k, "amount_cents": c} for k, c in amounts.items() if c > 0]
-            for payout, reply in zip(payouts, self._batch(kind, payouts), strict=True):
-                self._wire(pb.DIRECTION_DEBIT, payout["amount_cents"], reply.payment_reference)
+        if not self._in_full:
+            self._withdraw(but=())
         if self.today.month % 3 == 0:
             action = {"policy": {"call_due_minutes": 60 + self.today.month}}
             change = action | {"fields": ["call_due_minutes"]}
             self.override("The quarterly review", "Agreed at the meeting", change_policy=change)
+
+    def _withdraw(self, but):
+        positions = [x for x in self._client.list_positions() if x.member_id not in but]
+        positions = [x for x in positions if x.member_id != self._defaulter]
+        released = {line.member_id: line.withdrawable_cents for line in positions}
+        surplus = {x.member_id: x.fund_balance_cents - x.fund_requirement_cents for x in positions}
+        for kind, amounts in (("withdraw_margin", released), ("withdraw_surplus", surplus)):
+            asked = [{"member_id": k, "amount_cents": c} for k, c in amounts.items() if c > 0]
+            replies = self._batch(kind, asked)
+            ids = [{"payout_id": x.payout.payout_id} for x in replies if x.HasField("payout")]
+            self._batch("approve_payout", ids, self._approver)
+            self._batch("send_payouts", [{"payout_ids": [x["payout_id"]]} for x in ids])
+            for request, reply in zip(asked, replies, strict=True):
+                self._wire(pb.DIRECTION_DEBIT, request["amount_cents"], reply.payment_reference)
 
     def _pay_calls(self, calls):
         deposits = [
@@ -192,9 +241,9 @@ class Lifelike:
                 account_id=ACCOUNT, statement_date=str(day), lines=lines, **balances
             )
 
-    def _batch(self, kind, commands):
+    def _batch(self, kind, commands, sender=None):
         replies = []
         for start in range(0, len(commands), 1_000):
             some = [{kind: command} for command in commands[start : start + 1_000]]
-            replies += self._client.submit_batch(commands=some).replies
+            replies += (sender or self._client).submit_batch(commands=some).replies
         return [getattr(reply, kind) for reply in replies]
