@@ -21,17 +21,18 @@ class Reconciled:
     figures: pb.Reconciliation
     items: list[pb.ReconcilingItem]
     entry_position: int
+    day: str = ""  # if it is by accounting date
 
 
-def fetch(client: Client, as_of: pb.AsOf | None = None) -> Reconciled:
+def fetch(client: Client, as_of: pb.AsOf | None = None, day: str = "") -> Reconciled:
     """The figures and the items are of one moment, even if the log grows between the questions."""
-    reply = client.get_reconciliation(as_of=as_of)
-    items = list(client.list_reconciling_items(as_of=as_of))
+    reply = client.get_reconciliation(as_of=as_of, date=day)
+    items = list(client.list_reconciling_items(as_of=as_of, date=day))
     # Not by position at first, since ages would then be counted to that entry, and not to today.
-    if client.get_reconciliation(as_of=as_of).entry_position != reply.entry_position:
+    if client.get_reconciliation(as_of=as_of, date=day).entry_position != reply.entry_position:
         as_of = pb.AsOf(entry_position=reply.entry_position)
-        items = list(client.list_reconciling_items(as_of=as_of))
-    return Reconciled(reply.reconciliation, items, reply.entry_position)
+        items = list(client.list_reconciling_items(as_of=as_of, date=day))
+    return Reconciled(reply.reconciliation, items, reply.entry_position, day)
 
 
 def verdict(figures: pb.Reconciliation) -> str:
@@ -116,5 +117,6 @@ def report(client: Client, found: Reconciled) -> Report:
         for item in found.items
     )
     heading: Row = {"ledger": kind_of(client)}
-    title = f"Reconciliation after entry {found.entry_position}"
+    of_day = f" of {found.day}," if found.day else ""
+    title = f"Reconciliation{of_day} after entry {found.entry_position}"
     return Report(title, _COLUMNS, [heading | row for row in rows])

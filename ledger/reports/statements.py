@@ -42,7 +42,7 @@ def statement(
         member_id=member_id, period=period, as_of=as_of, start_time=start, end_time=end
     )
     for line in lines:
-        row = heading | _describe(line) | {"amount_cents": line.amount_cents, "late": line.late}
+        row = heading | describe(line) | {"amount_cents": line.amount_cents, "late": line.late}
         row |= {"principal": line.principal, "received": instant(line.received_time) or ""}
         if bank_line := bank_line_of(line):
             row["bank_line"] = bank_line
@@ -68,7 +68,7 @@ def journal(client: Client, movements: Iterable[pb.Movement]) -> Report:
 
     def rows() -> Iterator[Row]:
         for line in movements:
-            shared = {"ledger": ledger, "line": line.line, **_describe(line)}
+            shared = {"ledger": ledger, "line": line.line, **describe(line)}
             for side in ("debit", "credit") if line.debit else ():
                 yield shared | {"account": label(line, side), f"{side}_cents": line.amount_cents}
 
@@ -80,7 +80,7 @@ def kind_of(client: Client) -> str:
     return "simulated" if client.get_ledger().simulated else "live"
 
 
-def _describe(line: pb.Movement) -> Row:
+def describe(line: pb.Movement) -> Row:
     return {
         "period": line.period,
         "member_id": line.member_id,

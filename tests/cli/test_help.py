@@ -131,4 +131,6 @@ def test_each_installed_shell_completes(shell, tmp_path):
     }
     command = [shell, "-c", SHELLS[shell]]
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert sorted(result.stdout.split()) == ["open", "preview", "show", "size"], result.stderr
+    assert sorted(result.stdout.split()) == ["open", "preview", "released", "show", "size"], (
+        result.stderr
+    )

@@ -1,6 +1,7 @@
 """Printing a list or a stream, and writing a list or a report to a file."""
 
 import json
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -17,6 +18,7 @@ from ledger.reports import spreadsheets
 from ledger.reports.labels import counted, to_json
 from ledger.reports.lists import Sheet
 from ledger.reports.statements import kind_of
+from ledger.reports.tables import table
 from ledger.wire.errors import SetupError
 
 M = TypeVar("M", bound=Message)
@@ -99,6 +101,28 @@ def show_stream(
     session.identify_ledger()
     for item in islice(items, limit):
         print(json.dumps(to_json(item)) if session.as_json else "  ".join(row(item)), flush=True)
+
+
+def show_report(session: Session, report: spreadsheets.Report, out: Path | None) -> None:
+    if out:
+        save(report, out)
+        announce(session, out, f"Wrote {out}.")
+    elif session.as_json:
+        sys.stdout.flush()
+        spreadsheets.write(report, "json", sys.stdout.buffer)
+    else:
+
+        def cell(column: str, value: spreadsheets.Value) -> str | int:
+            if column.endswith("_cents") and isinstance(value, int):
+                return value
+            if value is None or isinstance(value, bool):
+                return "yes" if value else ""
+            return spreadsheets.as_text(value)
+
+        session.identify_ledger()
+        print(report.title)
+        headings = [c.removesuffix("_cents").replace("_", " ").capitalize() for c in report.columns]
+        table(headings, ([cell(c, row.get(c)) for c in report.columns] for row in report.rows))
 
 
 def save(report: spreadsheets.Report, path: Path) -> None:

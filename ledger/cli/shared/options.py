@@ -35,6 +35,10 @@ def time_option(description: str, *names: str) -> object:
     return typer.Option(*names, parser=parser(parse_instant), metavar="TIME", help=description)
 
 
+def month_option(description: str) -> object:
+    return typer.Option(parser=parser(fields.month), metavar="YYYY-MM", help=description)
+
+
 def _edge_option(description: str, days_on: int) -> object:
     """Only a filter takes a plain date. A time that is recorded needs its hour and its offset."""
 
@@ -169,6 +173,9 @@ Until = Annotated[
 Newest = Annotated[bool, typer.Option("--newest", "--newest-first", help="Start from the newest.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write a .csv, .xlsx or .json file.")
+]
+Chart = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A TOML file of your general ledger's codes.")
 ]
 Limit = Annotated[int | None, count_option("Stop after this many. A table stops at 1,000 unasked.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

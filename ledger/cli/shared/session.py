@@ -222,9 +222,9 @@ class Session:
 
 def _is_weighty(preview: Message) -> bool:
     approvals = pb.ApproveOverrideResponse | pb.ApprovePayoutResponse
-    return isinstance(preview, approvals | pb.OpenFundResponse | pb.SendPayoutsResponse) or any(
-        getattr(preview, name, ()) for name in ("warnings", "added_member_ids")
-    )
+    return isinstance(
+        preview, approvals | pb.CloseMonthResponse | pb.OpenFundResponse | pb.SendPayoutsResponse
+    ) or any(getattr(preview, name, ()) for name in ("warnings", "added_member_ids"))
 
 
 def warnings_of(replies: Iterable[Message]) -> list[str]:

@@ -11,16 +11,24 @@ import typer
 from ledger import api as pb
 from ledger.cli.declaring import Users, verb
 from ledger.cli.shared import display, options
-from ledger.cli.shared.listing import announce, save, show_list, show_stream, unknown_group
+from ledger.cli.shared.listing import (
+    announce,
+    creating,
+    save,
+    show_list,
+    show_report,
+    show_stream,
+    unknown_group,
+)
 from ledger.cli.shared.session import Session, print_json, reads
-from ledger.reports import spreadsheets, statements
-from ledger.reports.labels import instant, outcome, when
+from ledger.imports.chart_of_accounts import read_chart
+from ledger.reports import beancount, months, spreadsheets, statements
+from ledger.reports.labels import counted, instant, outcome, when
 from ledger.reports.lists import Sheet, sheet_of
 from ledger.reports.tables import table
 from ledger.wire.codec import stamp
 from ledger.wire.errors import SetupError
-from statemachine.basics import fields
-from statemachine.basics.calendar import at_hour, first_of
+from statemachine.basics.calendar import add_months, at_hour, first_of
 from statemachine.basics.money import dollars
 
 _ENTRY_COLUMNS = ("entry_position", "entry_time", "principal", "command", "outcome", "request_id")
@@ -162,12 +170,7 @@ def statement(
         str, options.argument("MEMBER", "Left out with --out-dir, every member.")
     ] = "",
     period: Annotated[int | None, options.count_option("By default, the current one.")] = None,
-    month: Annotated[
-        str | None,
-        typer.Option(
-            parser=options.parser(fields.month), metavar="YYYY-MM", help="A month, in Chicago."
-        ),
-    ] = None,
+    month: Annotated[str | None, options.month_option("A month, in Chicago.")] = None,
     since: options.Since = None,
     until: options.Until = None,
     as_of: options.AsOf = None,
@@ -175,15 +178,30 @@ def statement(
     out_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write MEMBER.xlsx there for each member.")
     ] = None,
+    html: Annotated[bool, typer.Option("--html", help="With --out-dir, MEMBER.html.")] = False,
 ) -> None:
+    """Write a member's statement for a period, a month or a span of time.
+
+    A table has every line of its history, by the time of its entry. A page to print and send, from
+    --out FILE.html or --html, has a --month's movements of money, by accounting date.
+    """
     if sum([period is not None, bool(month), bool(since or until)]) > 1:
         raise SetupError("Give only one of --period, --month, and --since with --until.")
+    if html or (out and out.suffix.lower() == ".html"):
+        if not month:
+            raise SetupError("A page is for one month. Give --month.")
+        _write_pages(
+            session, months.Month.fetch(session.client, month, as_of), member_id, out, out_dir
+        )
+        return
     if month:
         following = (first_of(month) + timedelta(31)).replace(day=1)
         since, until = at_hour(first_of(month), 0), at_hour(following, 0)
     client = session.client
     if not out_dir:
-        _emit(session, statements.statement(client, member_id, period, as_of, since, until), out)
+        show_report(
+            session, statements.statement(client, member_id, period, as_of, since, until), out
+        )
         return
     as_of = as_of or pb.AsOf(entry_position=client.get_ledger().entry_count - 1)
     ids = (
@@ -199,27 +217,93 @@ def statement(
     announce(session, out_dir, f"Wrote {len(ids)} statements to {out_dir}.")
 
 
+def _write_pages(
+    session: Session, month: months.Month, member_id: str, out: Path | None, folder: Path | None
+) -> None:
+    from ledger.reports.statement_page import page  # slow to load
+
+    if folder:
+        members = session.client.list_members(
+            as_of=pb.AsOf(entry_position=month.state.entry_position)
+        )
+        ids = [member_id.upper()] if member_id else [x.member_id for x in members]
+        folder.mkdir(parents=True, exist_ok=True)
+        paths = {key: folder / f"{key}.html" for key in ids}
+    elif out and member_id:
+        paths = {member_id: out}
+    else:
+        raise SetupError("Give a member and --out FILE.html, or give --out-dir.")
+    for key, path in paths.items():
+        text = page(month, session.ledger, key)
+        with creating(path) as file:
+            file.write(text.encode())
+    place = folder or paths[member_id]
+    announce(session, place, f"Wrote {counted(len(paths), 'statement')} to {place}.")
+
+
 @verb(
     "journal",
     Users.AUDITORS,
     50,
     "Write the double-entry journal.",
-    examples=["journal --period 1 --out journal.csv"],
+    examples=["journal --month 2014-10 --out journal.csv", "journal --period 1 --out journal.csv"],
 )
 @reads
 def journal(
     session: Session,
     member: options.Member = "",
+    month: Annotated[str | None, options.month_option("By accounting date.")] = None,
+    through: Annotated[str | None, options.month_option("From --month up to this one.")] = None,
+    chart: options.Chart = None,
     period: options.Period = None,
     since: options.Since = None,
     until: options.Until = None,
     as_of: options.AsOf = None,
     out: options.Out = None,
 ) -> None:
+    """Write the double-entry journal.
+
+    --month goes by accounting date, and --out may then end in .beancount too. --period, --since
+    and --until go by the time of the entry.
+    """
+    if month:
+        if period is not None or since or until:
+            raise SetupError("Give only one of --period, --month, and --since with --until.")
+        _journal_by_month(session, _months(session, month, through, as_of), member, chart, out)
+        return
+    if through or chart or (out and out.suffix.lower() == ".beancount"):
+        raise SetupError("--through, --chart and .beancount need --month.")
     movements = session.client.list_history(
         member_id=member, period=period, start_time=stamp(since), end_time=stamp(until), as_of=as_of
     )
-    _emit(session, statements.journal(session.client, movements), out)
+    show_report(session, statements.journal(session.client, movements), out)
+
+
+def _months(
+    session: Session, first: str, last: str | None, as_of: pb.AsOf | None
+) -> list[months.Month]:
+    """The open ones are all as of one entry."""
+    if (last := last or first) < first:
+        raise SetupError("--through must not be before --month.")
+    found = list[months.Month]()
+    while (month := add_months(first, len(found))) <= last:
+        found.append(months.Month.fetch(session.client, month, as_of))
+        as_of = found[-1].as_of or as_of
+    return found
+
+
+def _journal_by_month(
+    session: Session, found: list[months.Month], member: str, chart: Path | None, out: Path | None
+) -> None:
+    codes = read_chart(chart) if chart else None
+    if not (out and out.suffix.lower() == ".beancount"):
+        show_report(session, months.journal(found, member, codes), out)
+        return
+    if member:
+        raise SetupError("A .beancount file holds the whole books. Leave out --member.")
+    with creating(out) as file:
+        file.writelines(f"{line}\n".encode() for line in beancount.lines(found, codes))
+    announce(session, out, f"Wrote {out}.")
 
 
 @verb(
@@ -277,25 +361,3 @@ def entries(
 def _row(entry: pb.Entry) -> list[str]:
     command = entry.command.WhichOneof("kind") or ""
     return [str(entry.position), when(entry.entry_time), entry.principal, command, outcome(entry)]
-
-
-def _emit(session: Session, report: spreadsheets.Report, out: Path | None) -> None:
-    if out:
-        save(report, out)
-        announce(session, out, f"Wrote {out}.")
-    elif session.as_json:
-        sys.stdout.flush()
-        spreadsheets.write(report, "json", sys.stdout.buffer)
-    else:
-
-        def cell(column: str, value: spreadsheets.Value) -> str | int:
-            if column.endswith("_cents") and isinstance(value, int):
-                return value
-            if value is None or isinstance(value, bool):
-                return "yes" if value else ""
-            return spreadsheets.as_text(value)
-
-        session.identify_ledger()
-        print(report.title)
-        headings = [c.removesuffix("_cents").replace("_", " ").capitalize() for c in report.columns]
-        table(headings, ([cell(c, row.get(c)) for c in report.columns] for row in report.rows))

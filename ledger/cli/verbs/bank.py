@@ -77,12 +77,20 @@ def read(
 @reads
 def reconcile(
     session: Session,
+    day: Annotated[
+        str,
+        typer.Option(
+            "--date",
+            metavar="DATE",
+            help="That day's final statements, and postings dated up to it, whenever recorded.",
+        ),
+    ] = "",
     as_of: options.AsOf = None,
     out: options.Out = None,
     check: Annotated[bool, typer.Option("--check", help=_CHECK)] = False,
 ) -> None:
     """Prove that the ledger's cash is in the bank, and list every item between the two."""
-    found = reconciliation.fetch(session.client, as_of)
+    found = reconciliation.fetch(session.client, as_of, day)
     figures = found.figures
     if out:
         listing.save(reconciliation.report(session.client, found), out)

@@ -1,6 +1,7 @@
 """The jobs that a scheduler runs. Each is a sequence of other verbs, and is safe to run again."""
 
 import io
+import json
 import os
 import shutil
 import signal
@@ -9,8 +10,9 @@ import tempfile
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,6 +21,8 @@ from ledger.cli.declaring import Users, verb
 from ledger.cli.exit_codes import FAULT_FOUND, NEEDS_ATTENTION
 from ledger.cli.help import Daily, Job
 from ledger.cli.shared import options
+from ledger.reports.tables import one_line
+from statemachine.basics.calendar import add_months, chicago_date, first_of, month_of
 
 _TOKEN = "MARGIN_LEDGER_TOKEN"
 _INTERRUPTED = 128 + signal.SIGINT
@@ -91,16 +95,106 @@ def daily(
 def monthly(server: options.Server = None, data: options.Data = None) -> None:
     """From the first business day on, size the fund unless the month already has a collection.
 
-    Then print who owes what. Safe to run every day. Exits with 5 if anything is late.
+    Then print who owes what, or what the collection released. Safe to run every day. Exits with 5
+    if anything is late.
     """
     place = _place(server, data)
     _require(_attempt("fund", "size", "--if-due", *place))
-    _require(_attempt("collections", "--owing", *place))
+    if _ask("collections", "--owing", *place)["collections"]:
+        _require(_attempt("collections", "--owing", *place))
+    _require(_attempt("fund", "released", *place))
     with redirect_stdout(io.StringIO()):
         code = _attempt("status", "--check", *place)
     if code == NEEDS_ATTENTION:
         print("Something is late. See margin-ledger status.", file=sys.stderr)
     _require(code)
+
+
+@verb(
+    "month-end",
+    Users.SCHEDULERS,
+    25,
+    "Close the month and write its documents.",
+    examples=["month-end books 2014-10 --chart chart.toml"],
+    cls=Job,
+)
+def month_end(
+    folder: Annotated[str, typer.Argument(help="Where the months are kept.")],
+    month: Annotated[str, typer.Argument(help="YYYY-MM. By default, last month.")] = "",
+    chart: options.Chart = None,
+    server: options.Server = None,
+    data: options.Data = None,
+) -> None:
+    """Close the month, and write FOLDER/MONTH. Safe to run again.
+
+    It holds the trial balance, the journal, the reconciliation if there is a bank account, and
+    every member's statement. If something stands in the way, the job says what and exits with 5.
+    Before edition 3 a month stays open, and is written to FOLDER/MONTH-open-N, after entry N.
+    """
+    if not folder:
+        raise typer.BadParameter("name a folder")
+    place = _place(server, data)
+    state = _ask("month", "show", month or _last_month(place), *place)
+    month, coded = state["month"], [f"--chart={chart}"] if chart else []
+    last_day = str(first_of(add_months(month, 1)) - timedelta(1))
+    with _unfinished(Path(folder)) as work:
+        if not state["closed"]:
+            _require_nothing_in_the_way(state, last_day, place)
+            _output("trial-balance", "--month", month, *coded, *place)  # a bad chart stops it here
+            if state["closable"]:
+                _close(month, place)
+            state = _ask("month", "show", month, *place)
+        scope, pack = place, Path(folder, month)
+        if not state["closed"]:
+            scope = [*place, "--as-of", state["entry_position"]]
+            pack = Path(folder, f"{month}-open-{state['entry_position']}")
+        checkpoint = pack / "checkpoint"
+        if not pack.is_dir():
+            _write_month(work, ["--month", month, *scope], coded)
+            _write_reconciliation(work, ["--date", last_day, *scope])
+            if state["checkpoint"]:
+                (work / checkpoint.name).write_text(state["checkpoint"], encoding="utf-8")
+            work.rename(pack)
+        elif state["checkpoint"] and checkpoint.is_file():
+            kept = checkpoint.read_text("utf-8").splitlines()[:3]
+            if kept != state["checkpoint"].splitlines()[:3]:
+                raise typer.BadParameter(f"{pack} is of another ledger, or of another closing")
+    _require(_attempt("month", "show", month, *place))
+    print(f"The documents are in {pack}.")
+
+
+def _last_month(place: list[str]) -> str:
+    now = _ask("status", *place)["now_time"]
+    return add_months(month_of(chicago_date(datetime.fromisoformat(now))), -1)
+
+
+def _require_nothing_in_the_way(state: Any, last_day: str, place: list[str]) -> None:
+    """The rules' obstacles, and then any fault in the reconciliation of the month's last day."""
+    month, found = state["month"], [item["message"] for item in state["obstacles"]]
+    if not found and (proof := _ask("bank", "reconcile", "--date", last_day, *place))["accounts"]:
+        found = [f"{last_day} is not reconciled: {fault['text']}." for fault in proof["faults"]]
+        if found and not state["closable"]:  # nothing is done for good, and the report shows them
+            return
+        if found:
+            found.append(f"To close it as it is, run `margin-ledger month close {month}` first.")
+    if found:
+        print("\n  ".join(map(one_line, [f"{month} cannot be closed yet.", *found])))
+        raise typer.Exit(NEEDS_ATTENTION)
+
+
+def _close(month: str, place: list[str]) -> None:
+    """Another run may have closed it first."""
+    with redirect_stdout(io.StringIO()):
+        code = _attempt("month", "close", month, "--yes", *place)
+    if code and not _ask("month", "show", month, *place)["closed"]:
+        raise typer.Exit(code)
+
+
+def _write_month(work: Path, scope: list[str], coded: list[str]) -> None:
+    _output("trial-balance", "--out", work / "trial-balance.xlsx", *coded, *scope)
+    for name in ("journal.csv", "journal.beancount"):
+        _output("journal", "--out", work / name, *coded, *scope)
+    _output("statement", "--html", "--out-dir", work / "statements", *scope)
 
 
 @verb(
@@ -170,6 +264,10 @@ def _write_reports(work: Path, scope: list[str], period: str) -> None:
     in_period = [*scope, "--period", period] if period else scope
     _output("statement", "--out-dir", work / "statements", *in_period)
     _output("journal", "--out", work / "journal.csv", *in_period)
+    _write_reconciliation(work, scope)
+
+
+def _write_reconciliation(work: Path, scope: list[str]) -> None:
     sheet = work / "reconciliation.xlsx"
     if '"account_id":' not in _output("bank", "reconcile", "--out", sheet, "--json", *scope):
         sheet.unlink()
@@ -218,3 +316,13 @@ def _output(*arguments: str | Path) -> str:
     with redirect_stdout(io.StringIO()) as printed:
         _require(_attempt(*arguments))
     return printed.getvalue()
+
+
+def _ask(*arguments: str) -> Any:
+    """What a verb prints as JSON. A refusal is printed for people."""
+    with redirect_stdout(io.StringIO()) as printed:
+        code = _attempt(*arguments, "--json")
+    if code and printed.getvalue():
+        print(one_line(json.loads(printed.getvalue())["error"]["message"]), file=sys.stderr)
+    _require(code)
+    return json.loads(printed.getvalue())

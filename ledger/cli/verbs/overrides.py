@@ -389,6 +389,35 @@ def policy(
     propose(session, reason, pb.Override(change_policy=read_changes(file)))
 
 
+@override.verb(
+    "share-interest", examples=["override share-interest 2014-10 1.41m --reason 'As the bank paid'"]
+)
+@writes
+def share_interest(
+    session: Session, month: options.Month, amount: options.Amount, reason: Reason
+) -> None:
+    """Propose a closed month's whole interest, split by the members' daily balances.
+
+    Stated again, only the differences are posted.
+    """
+    action = pb.ShareInterest(month=month, amount_cents=amount)
+    propose(session, reason, pb.Override(share_interest=action))
+
+
+@override.verb("charge-fee", examples=["override charge-fee ABC 250 --reason 'A late wire'"])
+@writes
+def charge_fee(
+    session: Session,
+    member_id: options.MemberId,
+    amount: options.Amount,
+    reason: Reason,
+    refund: Annotated[bool, typer.Option("--refund", help="Give a fee back.")] = False,
+) -> None:
+    """Propose to take a fee from a member's fund surplus."""
+    action = pb.ChargeFee(member_id=member_id, amount_cents=amount, refund=refund)
+    propose(session, reason, pb.Override(charge_fee=action))
+
+
 @override.verb("edition", examples=["override edition 3 --reason 'Agreed in committee'"])
 @writes
 def edition(

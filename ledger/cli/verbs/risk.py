@@ -1,8 +1,10 @@
 """Stress reports, the fund and its collections."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -11,17 +13,19 @@ import typer
 from ledger import api as pb
 from ledger.cli.declaring import Family, Users, verb
 from ledger.cli.shared import display, file_options, options
-from ledger.cli.shared.listing import show_list
+from ledger.cli.shared.listing import show_list, show_report
 from ledger.cli.shared.session import Session, print_json, print_warnings, reads, writes
 from ledger.imports import inputs
 from ledger.imports.columns import Hints
 from ledger.imports.typed_values import parse_instant
+from ledger.reports.draws import report as draws_report
 from ledger.reports.labels import when
 from ledger.reports.lists import Sheet, sheet_of
 from ledger.reports.spreadsheets import Row
 from ledger.reports.tables import table
 from ledger.wire.codec import decode, encode, stamp
 from ledger.wire.errors import SetupError
+from statemachine.basics.calendar import TICK, chicago_date
 from statemachine.basics.fields import Value
 from statemachine.basics.money import dollars, parse_dollars
 from statemachine.model.values import Member
@@ -162,6 +166,39 @@ def size_fund(
     session.write(pb.SizeFundRequest(month=month or today[:7]), show)
 
 
+@fund.verb("released", examples=["fund released"])
+@reads
+def released(session: Session) -> None:
+    """Show the margin that the latest monthly collection released, once it is collected."""
+    client = session.client
+    latest = next(
+        client.list_collections(kind=pb.COLLECTION_KIND_MONTHLY, newest_first=True, page_size=1),
+        None,
+    )
+    if not latest or latest.state != pb.COLLECTION_STATE_COLLECTED:
+        if session.as_json:
+            print_json({"collection_id": "", "members": []})
+        else:
+            print("Nothing is released until the next monthly collection is collected.")
+        return
+    cents = Counter[str]()
+    found = client.list_history(kinds=[pb.MOVEMENT_KIND_RELEASE], start_time=latest.issue_time)
+    for position, lines in groupby(found, lambda line: line.entry_position):
+        events = client.get_entry(entry_position=position).entry.events
+        if any(x.period_started.collection_id == latest.collection_id for x in events):
+            for line in lines:
+                cents[line.member_id] += line.amount_cents
+            break
+    members = sorted(cents.items())
+    if session.as_json:
+        listed = [{"member_id": key, "amount_cents": str(amount)} for key, amount in members]
+        print_json({"collection_id": latest.collection_id, "members": listed})
+    else:
+        what = f"{dollars(cents.total())} of margin" if members else "no margin"
+        print(f"{latest.collection_id}, for {latest.month}, is collected. It released {what}.")
+        table(["Member", "Released"], members)
+
+
 @fund.verb("preview", examples=["fund preview 2014-12"])
 @reads
 def preview_sizing(session: Session, month: options.Month) -> None:
@@ -262,6 +299,32 @@ def collections(
         show_list(session, "collections", details, show, by_member, limit, out)
     else:
         show_list(session, "collections", found, display.collections, whole, limit, out)
+
+
+@verb(
+    "draws",
+    Users.RISK,
+    35,
+    "List each day's draws against the fund and its thresholds.",
+    examples=["draws --since 2014-11-01 --out draws.xlsx"],
+)
+@reads
+def list_draws(
+    session: Session,
+    since: options.Since = None,
+    until: options.Until = None,
+    every_party: Annotated[
+        bool, typer.Option("--every-party", help="Not only the largest of a monitored day.")
+    ] = False,
+    out: options.Out = None,
+) -> None:
+    """List each business day's largest draw against the fund, and the thresholds then in force.
+
+    A draw is shown before margin, so one above the increase threshold may have given no increase.
+    """
+    first = chicago_date(since) if since else date.min
+    last = chicago_date(until - TICK) if until else date.max
+    show_report(session, draws_report(session.client, first, last, every_party), out)
 
 
 @verb(
