@@ -37,6 +37,7 @@ def decades(bench):
         "the overview page": _Aged.overview,
     }.items():
         compare(title, measure, most=1.5, rounds=8 * bench.options.rounds)
+    compare("every document of a closed month", _Aged.month_end, most=1.5, rounds=1)
     compare("the slowest of 20 as-of queries", _Aged.slowest_as_of, most=2, rounds=1)
     bench.judge("the server's peak memory", peak_megabytes(old.server), most=250, unit=" MB")
     idle, busy = old.notice(readers=0), old.notice(readers=12)
@@ -77,6 +78,10 @@ class _Aged:
         start, end = (at_hour(date(self._year, month, 1), 0) for month in (11, 12))
         member_id = self._chance.choice(self._alone)
         return timed(self.client.get_statement, member_id=member_id, start_time=start, end_time=end)
+
+    def month_end(self):
+        folder = self.server.data.with_name(f"{self.server.data.name}-books-{next(self._numbers)}")
+        return timed(self.server.ok, "month-end", folder, f"{self._year}-11")
 
     def overview(self):
         def fetch():
@@ -162,7 +167,7 @@ def _kept(bench, years):
 def _build(bench):
     server = bench.ledger("building", database=None, simulate=START).start()
     approver = server.client(server.add_principal("approver", "committee"))
-    house = Lifelike(server.client(), approver, bench.options.members)
+    house = Lifelike(server.client(), approver, bench.options.members, in_full=True)
     for years in sorted({1, bench.options.years}):
         house.run_until(_FIRST_YEAR + years)
         server.stop()
