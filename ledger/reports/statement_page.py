@@ -105,7 +105,7 @@ def _in_words(x: pb.Movement, is_in: bool) -> str:
         other = _TITLES[x.debit if is_in else x.credit].lower()
         return f"Transfer {'from' if is_in else 'to'} your {other}"
     if x.kind == pb.MOVEMENT_KIND_BALANCE_MOVED:
-        return f"Balance moved between members: {x.reason}"
+        return f"Balance moved from {x.reason}"
     words = _WORDS.get(x.kind) or label(x, "kind").capitalize()
     return words + (f", call {x.call_id}" if x.call_id else "") + (", late" if x.late else "")
 

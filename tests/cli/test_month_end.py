@@ -135,7 +135,7 @@ def test_odd_text_and_a_move_between_members_stay_whole(books, tmp_path):
     server.ok("statement", "--month", "2014-11", "--html", "--out-dir", tmp_path)
     for name in ("ABC.html", "A&B .1.html"):
         assert "&lt;script&gt;" in (tmp_path / name).read_text()
-        assert "Balance moved between members" in (tmp_path / name).read_text()
+        assert "Balance moved from ABC to A&amp;B .1" in (tmp_path / name).read_text()
 
 
 @needs_beancount
