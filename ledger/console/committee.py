@@ -10,11 +10,11 @@ from flask.typing import ResponseReturnValue
 from ledger import api as pb
 from ledger.console.listing import LISTED, Listing, row_in
 from ledger.console.pages import pages, takes
-from ledger.console.policy_words import MEANINGS, TOPICS, figure
 from ledger.console.viewer import viewer
 from ledger.reports.lists import sheet_of
 from ledger.wire.codec import decode
 from statemachine.model.policy import LATEST_EDITION, Policy
+from statemachine.words.policy import MEANINGS, TOPICS, figure
 
 
 class Change(NamedTuple):

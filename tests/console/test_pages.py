@@ -7,8 +7,8 @@ import pytest
 from openpyxl import load_workbook
 
 from ledger import api as pb
-from ledger.console.policy_words import MEANINGS
 from statemachine.basics.money import dollars
+from statemachine.words.policy import MEANINGS
 from tests.support.reader import Reader, words
 from tests.support.server import Server
 from tests.support.statements import ACCOUNT, Wire, camt
