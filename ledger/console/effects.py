@@ -15,6 +15,7 @@ class Effect(NamedTuple):
     facts: Facts
     results: Sequence[str]
     warnings: Sequence[str] = ()
+    changes: Sequence[pb.Change] = ()
 
 
 def approval(reply: pb.ApproveOverrideResponse) -> Effect:
@@ -22,7 +23,8 @@ def approval(reply: pb.ApproveOverrideResponse) -> Effect:
     if reply.payment_reference:
         results.append(f"The payout should quote {reply.payment_reference}.")
     headline = f"{proposal.proposal_id} is approved"
-    return Effect(headline, _proposal_facts(proposal), results, list(reply.warnings))
+    facts, changes = _proposal_facts(proposal), list(proposal.changes)
+    return Effect(headline, facts, results, list(reply.warnings), changes)
 
 
 def rejection(reply: pb.RejectOverrideResponse) -> Effect:

@@ -2412,6 +2412,7 @@ class Proposal(_message.Message):
     SUMMARY_FIELD_NUMBER: _builtins.int
     EFFECTS_FIELD_NUMBER: _builtins.int
     OBSTACLE_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
     proposal_id: _builtins.str
     """As in PROPOSAL-1."""
     state: Global___ProposalState.ValueType
@@ -2421,7 +2422,7 @@ class Proposal(_message.Message):
     """Who approved or rejected it."""
     note: _builtins.str
     summary: _builtins.str
-    """The last three are words for people. A reply has them, and an event does not.
+    """The last four are words for people. A reply has them, and an event does not.
 
     What it concerns.
     """
@@ -2436,6 +2437,10 @@ class Proposal(_message.Message):
     @_builtins.property
     def effects(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What approving it would do now. In the reply to an approval, what it did."""
+
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Change]:
+        """The figures that go with `effects`. Of members, only the first 20 that it concerns."""
 
     def __init__(
         self,
@@ -2452,14 +2457,42 @@ class Proposal(_message.Message):
         summary: _builtins.str | None = ...,
         effects: _abc.Iterable[_builtins.str] | None = ...,
         obstacle: _builtins.str | None = ...,
+        changes: _abc.Iterable[Global___Change | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["decide_time", b"decide_time", "override", b"override", "propose_time", b"propose_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decide_time", b"decide_time", "decider", b"decider", "effects", b"effects", "note", b"note", "obstacle", b"obstacle", "override", b"override", "proposal_id", b"proposal_id", "propose_time", b"propose_time", "proposer", b"proposer", "reason", b"reason", "state", b"state", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "decide_time", b"decide_time", "decider", b"decider", "effects", b"effects", "note", b"note", "obstacle", b"obstacle", "override", b"override", "proposal_id", b"proposal_id", "propose_time", b"propose_time", "proposer", b"proposer", "reason", b"reason", "state", b"state", "summary", b"summary"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Proposal: _TypeAlias = Proposal  # noqa: Y015
+
+@_typing.final
+class Change(_message.Message):
+    """A figure that an override changes, in words for people."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUBJECT_FIELD_NUMBER: _builtins.int
+    BEFORE_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    subject: _builtins.str
+    before: _builtins.str
+    after: _builtins.str
+    def __init__(
+        self,
+        *,
+        subject: _builtins.str | None = ...,
+        before: _builtins.str | None = ...,
+        after: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "before", b"before", "subject", b"subject"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Change: _TypeAlias = Change  # noqa: Y015
 
 @_typing.final
 class ProposeOverrideRequest(_message.Message):

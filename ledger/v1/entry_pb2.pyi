@@ -113,6 +113,7 @@ class Advice(_message.Message):
     ASSESSED_COUNT_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     EFFECTS_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
     BALANCES_CENTS_FIELD_NUMBER: _builtins.int
     LINE_COUNTS_FIELD_NUMBER: _builtins.int
     projected_increase_cents: _builtins.int
@@ -127,6 +128,8 @@ class Advice(_message.Message):
     @_builtins.property
     def effects(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[_commands_pb2.Change]: ...
+    @_builtins.property
     def line_counts(self) -> Global___LineCounts:
         """Of a statement."""
 
@@ -138,12 +141,13 @@ class Advice(_message.Message):
         assessed_count: _builtins.int | None = ...,
         summary: _builtins.str | None = ...,
         effects: _abc.Iterable[_builtins.str] | None = ...,
+        changes: _abc.Iterable[_commands_pb2.Change | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         balances_cents: _builtins.int | None = ...,
         line_counts: Global___LineCounts | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["line_counts", b"line_counts"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessed_count", b"assessed_count", "balances_cents", b"balances_cents", "effects", b"effects", "line_counts", b"line_counts", "projected_increase_cents", b"projected_increase_cents", "summary", b"summary", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assessed_count", b"assessed_count", "balances_cents", b"balances_cents", "changes", b"changes", "effects", b"effects", "line_counts", b"line_counts", "projected_increase_cents", b"projected_increase_cents", "summary", b"summary", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

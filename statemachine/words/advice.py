@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from typing import NamedTuple
 
 from statemachine.basics.fields import Value
 from statemachine.decide import Decision, begin_entry, decide, next_deadline_time
@@ -22,6 +23,13 @@ from statemachine.model.refusals import RefusedError
 from statemachine.model.values import Account, Default
 from statemachine.rules.monitoring import draws_to_assess
 from statemachine.state import State
+from statemachine.words.changes import (
+    Change,
+    changes_between,
+    consequences_of,
+    figures_of,
+    members_in,
+)
 from statemachine.words.effects import describe_effects, projected_increase_cents
 from statemachine.words.lines import LineCounts, count_lines
 from statemachine.words.summaries import summarize
@@ -41,6 +49,15 @@ class Advice(Value):
     effects: tuple[str, ...] = ()
     balances_cents: int = 0
     line_counts: LineCounts | None = None
+    changes: tuple[Change, ...] = ()
+
+
+class Trial(NamedTuple):
+    """What approving a proposal would do now, or else why it would be refused."""
+
+    effects: tuple[str, ...] = ()
+    changes: tuple[Change, ...] = ()
+    obstacle: str = ""
 
 
 def decide_and_advise(
@@ -52,6 +69,9 @@ def decide_and_advise(
     if isinstance(command, c.SubmitStatement):
         return _take_statement(state, command, principal, now)
     assessed = draws_to_assess(state, command) if isinstance(command, c.SubmitStressReport) else ()
+    trial = Trial()
+    if isinstance(command, c.ApproveOverride):  # while the old figures can still be read
+        trial = try_approval(state, command.proposal_id, now)
     decision = decide(state, command, principal, now)
     if not decision.events:
         return decision, None
@@ -60,12 +80,10 @@ def decide_and_advise(
         made = sum(x.increase_cents for x in decision.events if isinstance(x, IncreaseTested))
         return decision, Advice(warnings, made or projected_increase_cents(state), len(assessed))
     if isinstance(first, ProposalChanged):
-        effects: tuple[str, ...] = ()
         if isinstance(command, c.ProposeOverride):
-            effects, _ = try_approval(state, first.proposal.proposal_id, now)
-        elif isinstance(command, c.ApproveOverride):
-            effects = describe_effects(state, decision.events)
-        return decision, Advice(warnings, 0, 0, summarize(state, first.proposal.override), effects)
+            trial = try_approval(state, first.proposal.proposal_id, now)
+        summary = summarize(state, first.proposal.override)
+        return decision, Advice(warnings, 0, 0, summary, trial.effects, changes=trial.changes)
     if isinstance(command, c.OpenFund):
         cents = min(state.books.total_cents(Account.CLEARING_FUND), _MOST_CENTS)
         return decision, Advice(warnings, balances_cents=cents)
@@ -92,17 +110,20 @@ def _take_statement(
     return decision, Advice(tuple(warnings), effects=effects, line_counts=counts)
 
 
-def try_approval(state: State, proposal_id: str, now: datetime) -> tuple[tuple[str, ...], str]:
-    """What approving a proposal would do now, or else why it would be refused."""
+def try_approval(state: State, proposal_id: str, now: datetime) -> Trial:
     savepoint = state.savepoint()
     try:
         now = state.now if next_deadline_time(state, now) else now
         decision = decide(state, c.ApproveOverride(proposal_id), _ANY_APPROVER, now)
         if decision.refusal:
-            return (), decision.refusal.message
-        return describe_effects(state, decision.events), ""
+            return Trial(obstacle=decision.refusal.message)
+        override, member_ids = state.proposals[proposal_id].override, members_in(decision.events)
+        effects = describe_effects(state, decision.events)
+        after = figures_of(state, override, member_ids)
     finally:
         state.roll_back(savepoint)
+    changes = changes_between(figures_of(state, override, member_ids), after)
+    return Trial((*effects, *consequences_of(state, override)), changes)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
-"""What each figure of the policy means."""
+"""What each figure of the policy means, and what each edition of the rules brings."""
 
+from statemachine.model.editions import Edition
 from statemachine.model.policy import Policy, show_figure
 
 TOPICS = {
@@ -45,6 +46,34 @@ TOPICS = {
     },
 }
 MEANINGS = {name: meaning for topic in TOPICS.values() for name, meaning in topic.items()}
+
+BROUGHT = {
+    "one_increase_for_a_draw": "Correcting a day's report gives no second increase for one draw.",
+    "guards_sizing_again": "It takes two to size a month again if that could free barred money.",
+    "has_deficits": "A member whose fund balance falls below what it had to reach is overdue.",
+    "recovers_withdrawn_deposits": "A deposit can be reversed after some of it was withdrawn.",
+    "holds_during_reversal": "A proposal to reverse a payment puts its member on hold.",
+    "guards_activation": "It takes two to make a member that holds money active again.",
+    "more_notices": "The committee is told of proposals and of missing reports.",
+    "guards_letting_off": "It takes two to size the fund in a way that lets a short member off.",
+    "collects_only_seen_money": "If payouts wait for the bank, so does the end of a period.",
+    "one_booking_for_a_wire": "A wire is known by any of its ids, so that it is booked once.",
+    "reversals_take_back": "The bank's reversal takes back the credit that it names.",
+    "money_out_is_a_break": "A large debit in suspense is a break, as is a withdrawal long unpaid.",
+    "overdrawn_is_overdue": "A family-issued balance below zero is overdue at once.",
+    "lifts_only_the_hold_proposed": "Lifting a hold leaves one that was placed after the proposal.",
+    "treasury_corrects": "Treasury can propose corrections, and write off a small line alone.",
+    "tells_of_grants": "The committee is told of new principals and of replaced tokens.",
+    "has_payouts": "Members can have payees, and the policy can turn dual control on.",
+    "has_defaults": "A default can be declared, and a balance moved to another member.",
+    "has_purposes": "House money is kept by purpose, such as fees or interest.",
+    "has_month_end": "A month can be closed, its interest shared, and a fee charged.",
+}
+
+
+def what_editions_bring(old: int, new: int) -> list[str]:
+    had, has = Edition(old), Edition(new)
+    return [words for flag, words in BROUGHT.items() if getattr(has, flag) > getattr(had, flag)]
 
 
 def figure(policy: Policy, name: str) -> str:

@@ -3,15 +3,13 @@
 from collections.abc import Iterable
 from typing import assert_never
 
-from msgspec.structs import asdict
-
 from statemachine.basics.calendar import chicago_time
 from statemachine.basics.money import dollars
 from statemachine.model import commands as c
-from statemachine.model.policy import key_of, show_figure
 from statemachine.state import State
 from statemachine.words.effects import account_name, describe_line, some_of
 from statemachine.words.payees import describe_payee
+from statemachine.words.policy import MEANINGS, figure
 
 
 def summarize(state: State, override: c.Override) -> str:
@@ -77,9 +75,8 @@ def summarize(state: State, override: c.Override) -> str:
             minor = f"a minor systemic draw of {dollars(minor_cents)}"
             return f"Replace the stress report for {day} with {listed}, and {minor}{due}."
         case c.ChangePolicy(policy, names):
-            figures = asdict(policy)
-            changes = (f"{key_of(name)} = {show_figure(name, figures[name])}" for name in names)
-            return f"Change the policy: {', '.join(changes)}."
+            changes = (f"{MEANINGS[name]}: {figure(policy, name)}." for name in names)
+            return f"Change the policy. {' '.join(changes)}"
         case c.SetPayee(member_id):
             return f"Pay {member_id} at {describe_payee(override)}."
         case c.AllocateLine(line_id, cents, call_id, member_id, account):

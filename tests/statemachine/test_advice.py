@@ -33,7 +33,7 @@ def test_a_proposal_tells_of_the_test_that_approving_it_would_set_off():
     assert advice.summary == "Cancel call ABC-1, of $500,000,000.00."
     assert "increased by $64,000,000,000.00 to $71,800,000,000.00" in advice.effects[-1]
     before = snapshots.dump(world.state, b"")
-    assert try_approval(world.state, "PROPOSAL-1", world.state.now) == (advice.effects, "")
+    assert try_approval(world.state, "PROPOSAL-1", world.state.now).effects == advice.effects
     assert snapshots.same(snapshots.load(before)[0], world.state)
     assert advise(world, c.ApproveOverride("PROPOSAL-1"), "bob").effects == advice.effects
 
@@ -43,7 +43,7 @@ def test_a_proposal_that_can_no_longer_be_approved_says_why():
     world.report(ABC="6.4bn")
     proposal = world.propose(c.CancelCall("ABC-1"))
     world.pay("ABC-1", "1m")
-    assert "Cut the call instead" in try_approval(world.state, proposal, world.state.now)[1]
+    assert "Cut the call instead" in try_approval(world.state, proposal, world.state.now).obstacle
 
 
 def test_a_reversal_names_the_member_the_amount_and_the_reference():

@@ -278,9 +278,10 @@ class Ledger(RuleBasedStateMachine):
         decision = self.world.attempt(c.ProposeOverride(override, "why"))
         if not decision.refusal:
             key = decision.events[0].proposal.proposal_id
-            effects, obstacle = try_approval(self.state, key, self.state.now)
+            effects = try_approval(self.state, key, self.state.now).effects
             events = self.world.do(c.ApproveOverride(key), by="bob")
-            assert (effects, obstacle) == (describe_effects(self.state, events), "")
+            done = describe_effects(self.state, events)
+            assert effects[: len(done)] == done
             assert summarize(self.state, override)
             assert explain_events(events)
             accepted[type(override), self.state.policy.edition] += 1

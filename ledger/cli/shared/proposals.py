@@ -29,6 +29,7 @@ def show_proposals(proposals: Sequence[pb.Proposal], carried_out: bool = False) 
         if item.effects:
             lines.append("  As a result:" if carried_out else "  If approved now:")
             lines += (f"    {effect}" for effect in item.effects)
+            lines += (f"    {x.subject}: {x.before} -> {x.after}" for x in item.changes)
         if item.obstacle:
             lines.append(f"  It cannot be approved now: {item.obstacle}")
         print("\n".join(map(one_line, lines)))

@@ -109,8 +109,11 @@ def list_proposals(view: StateView, request: pb.ListProposalsRequest) -> pb.List
     def show(proposal: Proposal) -> pb.Proposal:
         shown = pb.Proposal(**encode(proposal), summary=summarize(view.state, proposal.override))
         if proposal.state is ProposalState.PENDING:
-            effects, shown.obstacle = try_approval(view.state, proposal.proposal_id, view.now)
-            shown.effects.extend(effects)
+            trial = try_approval(view.state, proposal.proposal_id, view.now)
+            changes = map(encode, trial.changes)
+            shown.MergeFrom(
+                pb.Proposal(effects=trial.effects, changes=changes, obstacle=trial.obstacle)
+            )
         return shown
 
     start, end = (

@@ -320,7 +320,8 @@ def record_zone_rules(entry: pb.Entry) -> pb.RecordZoneRulesResponse:
 
 
 def _proposal(entry: pb.Entry) -> pb.Proposal:
-    proposal = pb.Proposal(summary=entry.advice.summary, effects=entry.advice.effects)
+    advice = entry.advice
+    proposal = pb.Proposal(summary=advice.summary, effects=advice.effects, changes=advice.changes)
     proposal.MergeFrom(entry.events[0].proposal_changed.proposal)
     return proposal
 
