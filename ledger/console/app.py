@@ -10,13 +10,14 @@ from werkzeug.exceptions import HTTPException
 
 from ledger import api as pb
 from ledger.client import Client
-from ledger.console.actions import actions
+from ledger.console.asking import actions
+from ledger.console.outage import outage_page
 from ledger.console.pages import pages
 from ledger.console.sessions import Sessions
 from ledger.console.viewer import PLACES, Viewer, here, link
 from ledger.imports.typed_values import ProtoEnum
 from ledger.reports.html import STYLE, configure
-from ledger.reports.labels import bank_line_of, enum_word, outcome
+from ledger.reports.labels import bank_line_of, enum_word, outcome, remark_of
 from ledger.wire.errors import LedgerError, RefusedError, SetupError
 
 _HEADERS = {
@@ -38,7 +39,7 @@ def create_app(connect: Callable[[str], Client], cookie: str, allow_actions: boo
     configure(app.jinja_env)
     app.jinja_env.globals |= {"link": link, "here": here, "pb": pb, "choices": _choices}
     app.jinja_env.globals["places"] = PLACES
-    app.jinja_env.filters |= {"outcome": outcome, "bank_line": bank_line_of}
+    app.jinja_env.filters |= {"outcome": outcome, "bank_line": bank_line_of, "remark": remark_of}
     css = STYLE.read_text() + _asset("console.css") + _asset("pages.css")
     js = _asset("console.js")
 
@@ -90,9 +91,12 @@ def create_app(connect: Callable[[str], Client], cookie: str, allow_actions: boo
             abort(403, "This form was sent from another site.")
         if request.endpoint in ("style", "script", "sign_in", "sign_out"):
             return None
-        if not (session := sessions.find(request.cookies.get(cookie, ""), touch=not _is_refresh())):
+        if not (session := sessions.find(key := request.cookies.get(cookie, ""), touch=False)):
             return _to_sign_in()
         g.viewer = Viewer(session, allow_actions)
+        sessions.find(
+            key, touch=not _is_refresh()
+        )  # last, so that an outage's retries do not count
         return None
 
     @app.after_request
@@ -110,7 +114,7 @@ def create_app(connect: Callable[[str], Client], cookie: str, allow_actions: boo
             sessions.end(request.cookies.get(cookie, ""))
             return _to_sign_in()
         if not isinstance(error, RefusedError):
-            return _error_page(503, "The ledger is not answering", error.message)
+            return outage_page(error, sessions.find(request.cookies.get(cookie, ""), touch=False))
         missing = error.reason.startswith("UNKNOWN_")
         code = 404 if missing else 403 if error.reason == "PERMISSION_DENIED" else 400
         return _error_page(code, _TITLES[code], error.message)

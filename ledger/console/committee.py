@@ -10,11 +10,12 @@ from flask.typing import ResponseReturnValue
 from ledger import api as pb
 from ledger.console.listing import LISTED, Listing, row_in
 from ledger.console.pages import pages, takes
+from ledger.console.traces import approval_of, touched
 from ledger.console.viewer import viewer
 from ledger.reports.lists import sheet_of
 from ledger.wire.codec import decode
 from statemachine.model.policy import LATEST_EDITION, Policy
-from statemachine.words.policy import MEANINGS, TOPICS, figure
+from statemachine.words.policy import FAMILY_ISSUED, MEANINGS, TOPICS, figure
 
 
 class Change(NamedTuple):
@@ -46,7 +47,11 @@ def proposals() -> ResponseReturnValue:
 def proposal(proposal_id: str) -> str:
     if not (found := find_proposal(proposal_id)):
         abort(404, f"There is no proposal {proposal_id}.")
-    return render_template("proposal.html", proposal=found)
+    entry = approval_of(found) if found.state == pb.PROPOSAL_STATE_APPROVED else None
+    if entry:
+        found.MergeFrom(pb.Proposal(effects=entry.advice.effects, changes=entry.advice.changes))
+    links = touched(entry.events[1:]) if entry else []
+    return render_template("proposal.html", proposal=found, entry=entry, touched=links)
 
 
 def find_proposal(proposal_id: str) -> pb.Proposal | None:
@@ -64,6 +69,7 @@ def policy() -> str:
         topics={
             topic: [(meaning, figure(in_force, name)) for name, meaning in meanings.items()]
             for topic, meanings in TOPICS.items()
+            if topic != FAMILY_ISSUED or viewer().ledger.uses_family_issued
         },
         changes=list(_changes())[::-1] if viewer().may("ListEntries") else None,
     )

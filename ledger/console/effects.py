@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ledger import api as pb
-from ledger.reports.labels import when
+from ledger.reports.labels import label, payee_in_words, when
 from statemachine.basics.money import dollars
 
 Facts = list[tuple[str, str]]
@@ -16,6 +16,23 @@ class Effect(NamedTuple):
     results: Sequence[str]
     warnings: Sequence[str] = ()
     changes: Sequence[pb.Change] = ()
+
+
+class Link(NamedTuple):
+    title: str
+    url: str
+
+
+class Done(NamedTuple):
+    effect: Effect
+    back: Link
+
+
+def proposal(reply: pb.ProposeOverrideResponse) -> Effect:
+    made = reply.proposal
+    results = ["It waits for another principal. If it is approved:", *made.effects]
+    facts, changes = [("Proposal", made.summary)], list(made.changes)
+    return Effect(f"{made.proposal_id} is proposed", facts, results, list(reply.warnings), changes)
 
 
 def approval(reply: pb.ApproveOverrideResponse) -> Effect:
@@ -52,6 +69,42 @@ def allocation(reply: pb.AllocateLineResponse) -> Effect:
     return Effect(headline, facts, list(reply.effects), list(reply.warnings))
 
 
+def pairing(reply: pb.PairLineResponse) -> Effect:
+    facts = [*line_facts(reply.line), ("Left in suspense", dollars(reply.line.suspense_cents))]
+    return Effect(f"{reply.line.line_id} is paired", facts, list(reply.effects))
+
+
+def write_off(line_id: str, reply: pb.WriteOffLineResponse) -> Effect:
+    return Effect(f"{line_id} is written off", [], list(reply.effects))
+
+
+def payout_request(reply: pb.WithdrawMarginResponse | pb.WithdrawSurplusResponse) -> Effect:
+    payout = reply.payout
+    results = [
+        "The money is set aside at once, and is sent when another principal has approved it.",
+        f"It should be sent by {when(payout.due_time)}, and can be cancelled until it is.",
+    ]
+    headline = f"{payout.payout_id} is requested"
+    return Effect(headline, _payout_facts(payout), results, list(reply.warnings))
+
+
+def payout_approval(reply: pb.ApprovePayoutResponse, about: pb.GetPayoutResponse) -> Effect:
+    payout = reply.payout
+    facts = [
+        *_payout_facts(payout, about.member_name),
+        ("Requested by", f"{payout.requester}, {when(payout.request_time)}"),
+        ("Payee on record since", when(payout.payee.set_time)),
+        ("Where the money came from", " ".join(about.sources)),
+    ]
+    results = [f"Treasury may send it to {payee_in_words(payout.payee)}."]
+    return Effect(f"{payout.payout_id} is approved", facts, results, list(reply.warnings))
+
+
+def payout_cancellation(reply: pb.CancelPayoutResponse) -> Effect:
+    payout, results = reply.payout, ["Nothing is sent, and the money goes back where it came from."]
+    return Effect(f"{payout.payout_id} is cancelled", _payout_facts(payout), results)
+
+
 def line_facts(line: pb.BankLine) -> Facts:
     facts = [
         ("The bank's line", dollars(line.stated.amount_cents)),
@@ -67,4 +120,12 @@ def _proposal_facts(proposal: pb.Proposal) -> Facts:
         ("Proposal", proposal.summary),
         ("Reason", proposal.reason),
         ("Proposed by", f"{proposal.proposer}, {when(proposal.propose_time)}"),
+    ]
+
+
+def _payout_facts(payout: pb.Payout, name: str = "") -> Facts:
+    return [
+        ("Member", " · ".join(filter(None, (payout.member_id, name)))),
+        ("Amount", dollars(payout.amount_cents)),
+        ("From", label(payout, "account").capitalize()),
     ]

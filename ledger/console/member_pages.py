@@ -58,6 +58,8 @@ def member(member_id: str) -> str:
         period=period,
         debts=[_Owed.of(debt, now) for debt in reply.debts],
         availability=reply.availability,
+        holds=reply.holds,
+        has_placed_hold=reply.has_placed_hold,
         notices=None if as_of else _aside(pb.ListNoticesRequest, "notices", member_id=member_id),
         changes=_aside(pb.ListMemberChangesRequest, "changes", member_id=member_id, as_of=as_of),
         closings=_closings(member_id, periods),

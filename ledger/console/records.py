@@ -10,6 +10,7 @@ from ledger import api as pb
 from ledger.console.listing import LISTED, Listing, row_in
 from ledger.console.message_tables import SHOWN, outline
 from ledger.console.pages import pages, takes
+from ledger.console.traces import review_of, touched
 from ledger.console.viewer import viewer
 from ledger.reports.labels import to_json
 from ledger.reports.lists import sheet_of
@@ -61,6 +62,7 @@ def collection(collection_id: str) -> ResponseReturnValue:
     return Listing(title, lines, row_of, columns).respond(
         "collection.html",
         collection=reply.collection,
+        review=review_of(reply.collection),
         explained=client.explain(collection_id=collection_id, as_of=as_of),
     )
 
@@ -76,6 +78,7 @@ def entry(position: int) -> str:
         entry=found,
         explained=explained,
         outline=outline,
+        touched=touched(found.events),
         calls={call_id: references.of_call(call_id) for call_id in issued[:SHOWN]},
         withdrawal=withdrawal_in(position),
         has_receipt=_has_receipt(position),

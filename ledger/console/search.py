@@ -124,7 +124,11 @@ def _booked(text: str) -> Iterator[Hit]:
 
 
 def _movement_hit(line: pb.Movement) -> Hit:
-    if viewer().may("GetEntry"):
+    if line.call_id and line.kind != pb.MOVEMENT_KIND_WITHDRAWAL:
+        address = link("call", call_id=line.call_id)
+    elif bank_line_of(line) and viewer().may("ListSuspense"):
+        address = link("line", line_id=bank_line_of(line))
+    elif viewer().may("GetEntry"):
         address = link("entry", position=line.entry_position)
     elif line.call_id:
         address = link("call", call_id=line.call_id)

@@ -2,11 +2,12 @@
 
 import secrets
 import time
+from collections import deque
 from dataclasses import dataclass, field
 from threading import Lock
 
 from ledger.client import Client
-from ledger.console.effects import Effect
+from ledger.console.effects import Done
 
 IDLE_SECONDS = 3_600
 MAX_SESSIONS_EACH = 20
@@ -19,11 +20,12 @@ class Session:
     principal: str
     used: float
     csrf: str = field(default_factory=lambda: secrets.token_urlsafe(32))
-    done: dict[int, Effect] = field(default_factory=dict)  # by entry
+    done: dict[int, Done] = field(default_factory=dict)  # by entry
+    sent: deque[str] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))  # request ids
 
-    def remember(self, position: int, effect: Effect) -> None:
+    def remember(self, position: int, done: Done) -> None:
         """For the page that says what was done. A repeat keeps the first answer's words."""
-        self.done.setdefault(position, effect)
+        self.done.setdefault(position, done)
         for old in list(self.done)[:-_REMEMBERED]:
             self.done.pop(old, None)
 

@@ -8,6 +8,7 @@ from flask.typing import ResponseReturnValue
 from ledger import api as pb
 from ledger.console.listing import LISTED, Listing, download, row_in
 from ledger.console.pages import pages, takes
+from ledger.console.traces import touched_by_line
 from ledger.console.viewer import viewer
 from ledger.reports import reconciliation
 from ledger.reports.lists import sheet_of
@@ -65,4 +66,5 @@ def line(line_id: str) -> str:
         line=next((found for found in lines if found.line_id == key), None),
         waiting=next((item for item in waiting if item.line.line_id == key), None),
         explained=explained,
+        touched=touched_by_line(key, [explained.entry_position, *explained.later_positions]),
     )

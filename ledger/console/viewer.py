@@ -42,6 +42,10 @@ class Viewer:
         has_role = is_treasurys or pb.ROLE_COMMITTEE in self.ledger.principal.roles
         return has_role and self.may_act("ApproveOverride")
 
+    def may_lift_holds(self) -> bool:
+        has_role = {pb.ROLE_RISK, pb.ROLE_COMMITTEE} & set(self.ledger.principal.roles)
+        return bool(has_role) and self.may_act("ProposeOverride")
+
     @cached_property
     def as_of(self) -> pb.AsOf | None:
         """Only a time that has passed, so that an address always shows the same figures."""

@@ -78,6 +78,14 @@ def default_or_merger_of(movement: pb.Movement) -> str:
     return movement.reason if is_move or movement.reason.startswith("DEFAULT-") else ""
 
 
+def remark_of(movement: pb.Movement) -> str:
+    """A movement's reason for people, who are not shown the code of a refusal."""
+    if movement.kind != pb.MOVEMENT_KIND_REFUSED_WITHDRAWAL:
+        return movement.reason
+    is_barred = movement.reason == "RULE_608_BAR"
+    return "barred under Rule 608" if is_barred else movement.reason.replace("_", " ").lower()
+
+
 def outcome(entry: pb.Entry) -> str:
     """What came of an entry, in a line."""
     if entry.refusal.reason:

@@ -172,9 +172,15 @@ class GetLedgerResponse(_message.Message):
     NOW_TIME_FIELD_NUMBER: _builtins.int
     ENTRY_COUNT_FIELD_NUMBER: _builtins.int
     PRINCIPAL_FIELD_NUMBER: _builtins.int
+    DUAL_CONTROL_FIELD_NUMBER: _builtins.int
+    USES_FAMILY_ISSUED_FIELD_NUMBER: _builtins.int
     origin: _builtins.str
     simulated: _builtins.bool
     entry_count: _builtins.int
+    dual_control: _builtins.bool
+    """Whether a withdrawal makes a payout, which waits for a second principal."""
+    uses_family_issued: _builtins.bool
+    """Whether any member has had a position report, or has money in a family-issued account."""
     @_builtins.property
     def now_time(self) -> _timestamp_pb2.Timestamp:
         """The ledger's clock."""
@@ -191,10 +197,12 @@ class GetLedgerResponse(_message.Message):
         now_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         entry_count: _builtins.int | None = ...,
         principal: _values_pb2.Principal | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        dual_control: _builtins.bool | None = ...,
+        uses_family_issued: _builtins.bool | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["now_time", b"now_time", "principal", b"principal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["entry_count", b"entry_count", "now_time", b"now_time", "origin", b"origin", "principal", b"principal", "simulated", b"simulated"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dual_control", b"dual_control", "entry_count", b"entry_count", "now_time", b"now_time", "origin", b"origin", "principal", b"principal", "simulated", b"simulated", "uses_family_issued", b"uses_family_issued"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -393,6 +401,9 @@ class GetPositionResponse(_message.Message):
     MEMBER_FIELD_NUMBER: _builtins.int
     DEBTS_FIELD_NUMBER: _builtins.int
     AVAILABILITY_FIELD_NUMBER: _builtins.int
+    HOLDS_FIELD_NUMBER: _builtins.int
+    HAS_PLACED_HOLD_FIELD_NUMBER: _builtins.int
+    has_placed_hold: _builtins.bool
     @_builtins.property
     def position(self) -> _values_pb2.Position: ...
     @_builtins.property
@@ -403,6 +414,10 @@ class GetPositionResponse(_message.Message):
 
     @_builtins.property
     def availability(self) -> _containers.RepeatedCompositeFieldContainer[Global___Availability]: ...
+    @_builtins.property
+    def holds(self) -> _containers.RepeatedCompositeFieldContainer[_values_pb2.Hold]:
+        """Each hold in force, and whether the first is one that was placed. A member token gets neither."""
+
     def __init__(
         self,
         *,
@@ -410,10 +425,12 @@ class GetPositionResponse(_message.Message):
         member: _values_pb2.Member | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         debts: _abc.Iterable[Global___Debt | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
         availability: _abc.Iterable[Global___Availability | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        holds: _abc.Iterable[_values_pb2.Hold | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        has_placed_hold: _builtins.bool | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["member", b"member", "position", b"position"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["availability", b"availability", "debts", b"debts", "member", b"member", "position", b"position"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["availability", b"availability", "debts", b"debts", "has_placed_hold", b"has_placed_hold", "holds", b"holds", "member", b"member", "position", b"position"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2792,7 +2809,7 @@ class ExplainRequest(_message.Message):
     family_issued_member_id: _builtins.str
     """This member's latest family-issued charge."""
     line_id: _builtins.str
-    """Where a bank line went when it came."""
+    """Where a bank line went when it came, and since."""
     payout_id: _builtins.str
     """Each step of a payout, and where its money came from."""
     default_id: _builtins.str
@@ -2853,18 +2870,24 @@ class ExplainResponse(_message.Message):
 
     ENTRY_POSITION_FIELD_NUMBER: _builtins.int
     EXPLANATIONS_FIELD_NUMBER: _builtins.int
+    LATER_POSITIONS_FIELD_NUMBER: _builtins.int
     entry_position: _builtins.int
     @_builtins.property
     def explanations(self) -> _containers.RepeatedCompositeFieldContainer[Global___Explanation]: ...
+    @_builtins.property
+    def later_positions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For a bank line, the later entries that moved its money. Each has an explanation."""
+
     def __init__(
         self,
         *,
         entry_position: _builtins.int | None = ...,
         explanations: _abc.Iterable[Global___Explanation | _collections_abc.Mapping[_builtins.str, _builtins.object]] | None = ...,
+        later_positions: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["entry_position", b"entry_position", "explanations", b"explanations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["entry_position", b"entry_position", "explanations", b"explanations", "later_positions", b"later_positions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

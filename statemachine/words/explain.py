@@ -142,17 +142,28 @@ def explain_collection(events: Sequence[e.Event], collection_id: str) -> list[Ex
 
 
 def explain_line(events: Sequence[e.Event], line_id: str) -> Explanation | None:
-    own = [
-        x
-        for x in events
-        if isinstance(x, e.LineEvent | e.WrittenOff) and x.line and x.line.line_id == line_id
-    ]
+    own = _of_line(events, line_id)
     if not (line := own[0].line if own else None):
         return None
     text = [f"The bank's text: {' | '.join(filter(None, line.stated.text))}"] * any(
         line.stated.text
     )
     return Explanation(describe_line(line), _MATCHING, (*text, *describe_events(own)))
+
+
+def explain_later(events: Sequence[e.Event], line_id: str, position: int) -> Explanation | None:
+    """What an entry did with a line that had come before it."""
+    paired = [x for x in events if isinstance(x, e.LinesPaired) and x.other.line_id == line_id]
+    steps = tuple(describe_events([*_of_line(events, line_id), *paired]))
+    return Explanation(f"Then, in entry {position}", "", steps) if steps else None
+
+
+def _of_line(events: Sequence[e.Event], line_id: str) -> list[e.LineEvent | e.WrittenOff]:
+    return [
+        x
+        for x in events
+        if isinstance(x, e.LineEvent | e.WrittenOff) and x.line and x.line.line_id == line_id
+    ]
 
 
 def explain_payout(payout: Payout, sources: Sequence[str]) -> Explanation:

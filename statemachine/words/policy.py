@@ -3,6 +3,7 @@
 from statemachine.model.editions import Edition
 from statemachine.model.policy import Policy, show_figure
 
+FAMILY_ISSUED = "Family-issued securities"
 TOPICS = {
     "Margin calls": {
         "call_threshold_bps": "Share of the fund that a draw must reach to bring a call",
@@ -26,7 +27,7 @@ TOPICS = {
         "volume_weight_bps": "Weight of volume in the variable portion",
         "collection_due_days": "Time to pay a monthly collection",
     },
-    "Family-issued securities": {
+    FAMILY_ISSUED: {
         "rating_5_fixed_income_bps": "Charge on fixed income at rating 5",
         "rating_5_equity_bps": "Charge on equity at rating 5",
         "rating_6_7_fixed_income_bps": "Charge on fixed income at ratings 6 and 7",

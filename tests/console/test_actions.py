@@ -58,6 +58,10 @@ def signed_in(site, token):
         yield web
 
 
+def opened(web, path):
+    return web.get(path, follow_redirects=True)
+
+
 def form(reply):
     return dict(
         re.findall(r'type="hidden" name="(csrf|request_id|seen)" value="(\S*)"', reply.text)
@@ -115,7 +119,7 @@ def test_a_form_from_another_origin_is_refused_even_with_the_right_fields(page, 
 def test_a_form_needs_its_own_sign_in_its_origin_and_its_request_id(site):
     path = "/members/DEF2/hold"
     with signed_in(site, site.bob) as web, signed_in(site, site.bob) as second:
-        fields, before = form(web.get(path)) | {"reason": "Made up"}, entries(site)
+        fields, before = form(opened(web, path)) | {"reason": "Made up"}, entries(site)
         assert second.post(path, data=fields).status_code == 403
         assert web.post(path, data=fields | {"csrf": "é"}).status_code == 403
         assert web.post(path, data=fields, headers={"Origin": "null"}).status_code == 403
@@ -133,7 +137,7 @@ def test_an_approval_whose_effect_has_changed_is_shown_again(site):
     site.admin.record_deposit(amount_cents=usd("1m"), reference="J1", **call)
     path = f"/proposals/{propose(site, cut_call=call)}/approve"
     with signed_in(site, site.bob) as web:
-        fields = form(web.get(path))
+        fields = form(opened(web, path))
         site.admin.record_deposit(amount_cents=usd("2m"), reference="J2", **call)
         before, again = entries(site), web.post(path, data=fields)
         assert (again.status_code, entries(site)) == (409, before)
@@ -146,7 +150,7 @@ def test_an_approval_whose_effect_has_changed_is_shown_again(site):
 def test_minutes_spent_reading_are_no_change_of_effect(site):
     path = f"/proposals/{propose(site)}/approve"
     with signed_in(site, site.bob) as web:
-        fields = form(web.get(path))
+        fields = form(opened(web, path))
         advance(site.admin, "2014-11-04 10:07 CST")
         assert web.post(path, data=fields).status_code == 303
 
@@ -157,8 +161,8 @@ def test_a_proposal_is_rejected_and_an_increase_reviewed(site):
     wanted["/collections/INCREASE-1/review"] = "INCREASE-1 is reviewed"
     with signed_in(site, site.bob) as web:
         for path, words in wanted.items():
-            assert words in web.post(path, data=form(web.get(path)), follow_redirects=True).text
-            assert "cannot be done now" in web.get(path).text
+            assert words in web.post(path, data=form(opened(web, path)), follow_redirects=True).text
+            assert "cannot be done now" in opened(web, path).text
     assert not site.admin.get_collection(collection_id="INCREASE-1").collection.awaiting_review
 
 
@@ -168,11 +172,11 @@ def test_nobody_acts_without_the_role_on_their_own_proposal_or_in_the_past(site)
     with signed_in(site, site.add_principal("ann", "auditor")) as web:
         assert {web.get(x).status_code for x in (path, allocate, "/members/ABC/hold")} == {403}
     with signed_in(site, site.token) as web:
-        assert form(web.get(path)) == {}
+        assert form(opened(web, path)) == {}
     with signed_in(site, site.bob) as web:
-        assert web.post(f"{path}?as_of=3", data=form(web.get(path))).status_code == 403
+        assert web.post(f"{path}?as_of=3", data=form(opened(web, path))).status_code == 403
         assert web.get(f"{allocate}?call_id=ABC-1&amount=0").status_code == 400
-        assert web.get("/proposals/PROPOSAL-99/approve").status_code == 404
+        assert opened(web, "/proposals/PROPOSAL-99/approve").status_code == 404
 
 
 def test_without_the_flag_nothing_is_offered_or_done(site):
@@ -204,5 +208,5 @@ def test_the_preview_of_an_allocation_shows_its_warnings(site):
     site.admin.record_contribution(member_id="GHI2", amount_cents=usd("77"))
     line = suspend(site, "77", "W77")
     with signed_in(site, site.bob) as web:
-        shown = web.get(f"/suspense/{line}/allocate?member_id=GHI2").text
+        shown = opened(web, f"/suspense/{line}/allocate?member_id=GHI2").text
     assert re.search(r"Warning: Entry \d+ booked \$77.00 for GHI2", shown)

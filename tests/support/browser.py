@@ -92,6 +92,11 @@ def press(page, name):
         page.get_by_role("button", name=name, exact=True).first.click()
 
 
+def follow(page, name):
+    with page.expect_navigation():
+        page.locator("main").get_by_role("link", name=name, exact=True).first.click()
+
+
 def sign_in(page, address, token):
     page.goto(address)
     page.get_by_label("Token").fill(token)

@@ -8,10 +8,12 @@ from ledger.service.reads.log_view import LogView
 from ledger.service.reads.own_members import own_call_id, own_entry, own_payout
 from ledger.service.reads.paging import checked
 from ledger.service.reads.payout_sources import sources_of
-from ledger.store.entries import read_entry
+from ledger.store.entries import read_entries, read_entry
+from ledger.store.schema import entries, movements
 from ledger.wire.access import NOBODY
 from ledger.wire.codec import decode, decode_event, encode
 from ledger.wire.errors import RefusedError, invalid_field
+from ledger.wire.methods import MAX_PAGE
 from statemachine.basics import fields
 from statemachine.model.bank_values import place_of
 from statemachine.model.events import Event
@@ -38,7 +40,7 @@ def explain(view: LogView, request: pb.ExplainRequest) -> pb.ExplainResponse:
         found = words.explain_events(_events(view, position))
     elif subject == "line_id":
         scope.require(NOBODY)
-        position, found = _explain_line(view, checked(request, "line_id", fields.code))
+        return _explain_line(view, checked(request, "line_id", fields.code))
     elif subject == "payout_id":
         payout = view.ask(lambda state: own_payout(scope, request, state))
         position = payout.entry_position
@@ -62,12 +64,30 @@ def _events(view: LogView, position: int) -> list[Event]:
     return [decode_event(event) for event in read_entry(view.reader, position)[0].events]
 
 
-def _explain_line(view: LogView, line_id: str) -> tuple[int, list[words.Explanation]]:
+def _explain_line(view: LogView, line_id: str) -> pb.ExplainResponse:
     if re.fullmatch(r"LINE-\d{1,15}-\d{1,9}", line_id, re.ASCII):
         position, _ = place_of(line_id)
         if position < view.size and (found := words.explain_line(_events(view, position), line_id)):
-            return position, [found]
+            later = {
+                at: step
+                for at in _later_mentions(view, line_id, position)
+                if (step := words.explain_later(_events(view, at), line_id, at))
+            }
+            explanations = map(encode, (found, *later.values()))
+            return pb.ExplainResponse(
+                entry_position=position, explanations=explanations, later_positions=later
+            )
     raise RefusedError("UNKNOWN_LINE", f"There is no bank line {line_id}.", {"line_id": line_id})
+
+
+def _later_mentions(view: LogView, line_id: str, position: int) -> list[int]:
+    """Pairing two lines moves no money, so those entries are found by their command."""
+    span = movements.c.entry_position.between(position + 1, view.size - 1)
+    moved = view.reader.movements([span, movements.c.reason == line_id], MAX_PAGE)
+    may_pair = entries.c.command.in_(("pair_line", "approve_override"))
+    rows = read_entries(view.reader, position + 1, view.size, may_pair)
+    paired = (entry.position for entry, data in rows if line_id.encode() in data)
+    return sorted({*(line.entry_position for line in moved), *paired})
 
 
 def _latest_charge(state: State, member_id: str) -> int:

@@ -27,7 +27,7 @@ from statemachine.model.values import (
     Target,
 )
 from statemachine.rules import sizing
-from statemachine.rules.holds import is_on_hold
+from statemachine.rules.holds import holds_in_force, is_on_hold
 from statemachine.state import State
 from statemachine.words.advice import try_approval
 from statemachine.words.standing import availability_of, debts_of
@@ -41,6 +41,8 @@ def get_ledger(view: StateView, _request: pb.GetLedgerRequest) -> pb.GetLedgerRe
         now_time=to_timestamp(view.now),
         entry_count=view.state.size,
         principal=encode(view.scope.principal),
+        dual_control=view.state.policy.dual_control,
+        uses_family_issued=_uses_family_issued(view.state),
     )
 
 
@@ -55,7 +57,11 @@ def get_policy(view: StateView, _request: pb.GetPolicyRequest) -> pb.GetPolicyRe
 
 def get_position(view: StateView, request: pb.GetPositionRequest) -> pb.GetPositionResponse:
     member = own_member(view.scope, request, view.state)
+    is_staff = view.scope.member_ids is None  # why a hold was placed is for the house alone
+    holds = holds_in_force(view.state) if is_staff else []
     return pb.GetPositionResponse(
+        holds=(encode(hold) for hold in holds if hold.member_id == member.member_id),
+        has_placed_hold=is_staff and member.member_id in view.state.holds,
         position=position_of(view.state, member),
         member=encode(member),
         debts=map(encode, debts_of(view.state, member.member_id)[:MAX_PAGE]),
@@ -142,6 +148,10 @@ def preview_sizing(view: StateView, request: pb.PreviewSizingRequest) -> pb.Prev
     missing = [day.isoformat() for day in sizing.missing_dates(view.state, month)]
     preview = encode(sizing.preview(view.state, month))
     return pb.PreviewSizingResponse(sizing=preview, missing_dates=missing)
+
+
+def _uses_family_issued(state: State) -> bool:
+    return bool(state.family_charges or state.books.total_cents(Account.FAMILY_ISSUED))
 
 
 def _member_filter(scope: Scope, request: Message) -> Callable[[Member], bool]:
