@@ -27,7 +27,10 @@ class Change(NamedTuple):
 @pages.get("/proposals")
 @takes(*LISTED)
 def proposals() -> ResponseReturnValue:
-    found, sheet = list(viewer().client.list_proposals()), sheet_of(pb.Proposal, "override")
+    found, sheet = (
+        list(viewer().client.list_proposals()),
+        sheet_of(pb.Proposal, "override", "changes"),
+    )
     pending = [item for item in found if item.state == pb.PROPOSAL_STATE_PENDING]
     decided = [item for item in found if item.state != pb.PROPOSAL_STATE_PENDING]
     decided.sort(key=lambda item: item.decide_time.ToMicroseconds())

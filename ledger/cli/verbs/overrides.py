@@ -48,7 +48,13 @@ def list_proposals(
         state=state, start_time=stamp(since), end_time=stamp(until), newest_first=newest
     )
     show_list(
-        session, "proposals", found, show_proposals, sheet_of(pb.Proposal, "override"), limit, out
+        session,
+        "proposals",
+        found,
+        show_proposals,
+        sheet_of(pb.Proposal, "override", "changes"),
+        limit,
+        out,
     )
 
 
