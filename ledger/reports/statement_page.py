@@ -35,6 +35,7 @@ _WORDS = {
     pb.MOVEMENT_KIND_FEE: "Fee",
     pb.MOVEMENT_KIND_FEE_REFUND: "Fee refunded",
 }
+_WITHDRAWALS = (pb.MOVEMENT_KIND_WITHDRAWAL, pb.MOVEMENT_KIND_WITHDRAWAL_REVERSAL)
 
 
 class _Line(NamedTuple):
@@ -88,6 +89,13 @@ def _account(summary: pb.AccountSummary, lines: list[pb.JournalLine]) -> _Accoun
             day, reference = date.fromisoformat(line.accounting_date), x.reference
             words = _in_words(x, cents > 0)
             reference = reference or x.payment_reference
+            is_withdrawal = x.kind in _WITHDRAWALS  # one wire, however many calls it came from
+            if (
+                is_withdrawal
+                and shown
+                and (shown[-1].entry_position, shown[-1].words) == (x.entry_position, words)
+            ):
+                cents += shown.pop().cents
             shown.append(_Line(day, words, reference, x.entry_position, cents, balance_cents))
     if balance_cents != summary.closing_cents:
         raise AuditError("a member's month does not add up to its closing balances")
@@ -107,7 +115,8 @@ def _in_words(x: pb.Movement, is_in: bool) -> str:
     if x.kind == pb.MOVEMENT_KIND_BALANCE_MOVED:
         return f"Balance moved from {x.reason}"
     words = _WORDS.get(x.kind) or label(x, "kind").capitalize()
-    return words + (f", call {x.call_id}" if x.call_id else "") + (", late" if x.late else "")
+    names_call = x.call_id and x.kind not in _WITHDRAWALS
+    return words + (f", call {x.call_id}" if names_call else "") + (", late" if x.late else "")
 
 
 def _debt_in_words(debt: pb.Debt) -> str:

@@ -181,3 +181,20 @@ def test_draws_meet_the_thresholds_of_their_day_and_monthly_says_what_was_releas
     assert "Nothing is released" in server.run("monthly").out
     collect(client, collection_id)
     assert "It released $400,000,000.00 of margin" in server.run("monthly").out
+
+
+def test_a_page_says_what_is_barred_and_owed_and_gives_one_wire_one_line(servers, tmp_path):
+    server, path = servers().start(), tmp_path / "ABC.html"
+    client = open_fund(server.client())
+    report(client, ABC="6.1bn")
+    client.record_deposit(call_id="ABC-1", amount_cents=usd("100m"))
+    report(client, ABC="6.3bn")
+    server.ok("statement", "ABC", "--month", "2014-11", "--out", path)
+    assert "Rule 608 bars $100,000,000.00 until the monthly collection" in path.read_text()
+    assert re.search(r"Margin call ABC-2.*2014-11-04 11:00.*\$200,000,000.00", path.read_text())
+
+    client.record_deposit(call_id="ABC-2", amount_cents=usd("200m"))
+    collect(client, size_december(client).collection_id)
+    client.withdraw_margin(member_id="ABC", amount_cents=usd("250m"))
+    server.ok("statement", "ABC", "--month", "2014-12", "--out", path)
+    assert re.findall(r"Withdrawal.*\n.*\n.*>(\S+)", path.read_text()) == ["$250,000,000.00"]
