@@ -9,7 +9,7 @@ import pytest
 
 from ledger import api as pb
 from ledger.client import RefusedError
-from statemachine.basics.calendar import at_hour
+from statemachine.basics.calendar import at_hour, days_in
 from tests.support.month_end import ACCOUNT, FRIDAY, Books, on_monday
 from tests.support.stories import refused
 from tests.support.world import calendar, usd
@@ -77,7 +77,7 @@ class Untidy:
     def live(self, day):
         self.client.advance_clock(to_time=at_hour(day, 12))
         self.day, self.lines = day, []
-        for step in self.chance.choices(self.STEPS, k=4):
+        for step in self.chance.choices(self.STEPS, k=5):
             with suppress(RefusedError):
                 step(self, self.chance.choice(self.members), self.chance.randint(1, 9_999))
         if self.lines and self.chance.random() < 0.3:
@@ -133,6 +133,37 @@ class Untidy:
                 purpose = self.chance.choice(["fees", "interest", ""])
                 self.books.override(write_off={"line_id": item.line.line_id, "purpose": purpose})
 
+    def pair(self, *_):
+        for item in self.client.list_suspense():
+            for hint in item.suggestions:
+                if hint.HasField("entry_position"):
+                    booking = {"entry_position": hint.entry_position, "part": hint.part}
+                    self.client.pair_line(line_id=item.line.line_id, **booking)
+                elif hint.other_line_id:
+                    self.client.pair_line(
+                        line_id=item.line.line_id, other_line_id=hint.other_line_id
+                    )
+
+    def garbled(self, member_id, cents):
+        self.wire(cents, "GARBLED")
+        self.record(member_id, cents)
+
+    def take_back(self, *_):
+        earlier = [x for _, lines in self.unsent for x in lines] + self.lines
+        if wires := [x for x in earlier if x["direction"] == pb.DIRECTION_CREDIT]:
+            back = {
+                "booking_date": str(self.day),
+                "direction": pb.DIRECTION_DEBIT,
+                "reversal": True,
+            }
+            self.lines.append(self.chance.choice(wires) | back)
+
+    def vanish(self, member_id, cents):
+        line = self.books.line(
+            self.day, cents, self.chance.choice(["", self.books.fund_reference(member_id)])
+        )
+        self.client.submit_statement(account_id=ACCOUNT, statement_date=str(self.day), lines=[line])
+
     def reverse(self, *_):
         if self.payments:
             self.books.override(reverse_payment={"payment_position": self.payments.pop(0)})
@@ -141,10 +172,15 @@ class Untidy:
         self.books.override(charge_fee={"member_id": member_id, "amount_cents": cents // 9 + 1})
 
     STEPS = (named, unnamed, unnamed, typed, typed_late, backdated, withdraw, clear, reverse, fee)
+    STEPS += (pair, pair, garbled, take_back, vanish)
+
+
+def last_day_of(month):
+    return f"{month}-{days_in(month)}"
 
 
 def figures(client, month):
-    last_day = str(date.fromisoformat(f"{month}-28"))
+    last_day = last_day_of(month)
     return [
         client.get_trial_balance(month=month),
         client.get_reconciliation(date=last_day),
@@ -193,6 +229,12 @@ def test_months_chain_and_add_up_and_a_closed_one_never_changes(servers, seed):
                 assert x.opening_cents == balances[key]
                 assert x.closing_cents == x.opening_cents + moved[key]
                 balances[key] = x.closing_cents
+        if month in closed:
+            proof = client.get_reconciliation(date=last_day_of(month)).reconciliation
+            assert proof.ledger_cents == -balances["clearing_fund"]
+            assert proof.house_cents == -sum(
+                balances[f"house:{x}"] for x in ("fees", "interest", "other")
+            )
     for position in client.list_positions():
         assert position.fund_balance_cents == balances[position.member_id, pb.ACCOUNT_CLEARING_FUND]
     for day, bank_cents in story.bank_cents.items():
