@@ -94,10 +94,19 @@ def warnings_of_a_payout(state: State, payout: Payout, now: datetime) -> Iterato
             return
 
 
+def _of_an_old_payment(state: State, received: datetime | None, now: datetime) -> Iterator[str]:
+    """A slip in the month or the year would misdate the money, and earn it interest."""
+    if received and (now - received).days > _FAR_DAYS:
+        day = state.calendar.date_of(received)
+        if day >= state.first_open_date():
+            yield f"It was received {(now - received).days} days ago, so the books date it {day}."
+
+
 def _warnings(state: State, command: c.Command, now: datetime) -> Iterator[str]:
     fund = state.head.fund
     match command:
         case c.RecordContribution():
+            yield from _of_an_old_payment(state, command.received_time, now)
             yield from _of_a_contribution(state, command)
         case c.WithdrawMargin() | c.WithdrawSurplus():
             yield from _of_a_withdrawal(state, command, now)

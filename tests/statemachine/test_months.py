@@ -6,6 +6,7 @@ from ledger.imports.typed_values import parse_instant
 from statemachine.model import commands as c
 from statemachine.model import references
 from statemachine.model.values import Account
+from statemachine.words.warnings import warnings_for
 from tests.support.banking import BankWorld
 from tests.support.world import World, usd
 
@@ -81,3 +82,10 @@ def test_a_fee_comes_from_surplus_and_no_more_is_refunded():
     assert world.override_refusal(c.ChargeFee("ABC", 36, refund=True)) == "INSUFFICIENT_BALANCE"
     world.override(c.ChargeFee("ABC", 30, refund=True))
     assert credited(world, "2014-11", Account.HOUSE, "fees") == 5
+
+
+@pytest.mark.parametrize(("day", "count"), [("2013-10-31", 1), ("2014-10-31", 0)])
+def test_a_slip_in_a_received_time_is_warned_of(day, count):
+    state, received = on_monday().state, parse_instant(f"{day} 10:00 CDT")
+    found = warnings_for(state, c.RecordContribution("JKL", 5, received_time=received), state.now)
+    assert sum(f"date it {day}" in text for text in found) == count
