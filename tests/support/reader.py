@@ -22,7 +22,8 @@ class Reader:
         return words(self.source(path))
 
     def column(self, path, title):
-        body = self.source(path).partition("<tbody>")[2].partition("</tbody>")[0]
+        source = re.sub(r'(?s)<table class="changes">.*?</table>', "", self.source(path))
+        body = source.partition("<tbody>")[2].partition("</tbody>")[0]
         return [words(x) for x in re.findall(rf'(?s)data-label="{title}"[^>]*>(.*?)</td>', body)]
 
     def links(self, path):
