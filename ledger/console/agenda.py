@@ -46,7 +46,9 @@ class Task:
     count: int = 1
 
 
-def agenda(status: pb.GetStatusResponse, proposals: Sequence[pb.Proposal]) -> list[Task]:
+def agenda(
+    status: pb.GetStatusResponse, proposals: Sequence[pb.Proposal], others: Sequence[Task] = ()
+) -> list[Task]:
     """`proposals` adds words to those of the status's pending proposals that it has."""
     now = status.now_time.ToDatetime(UTC)
     tasks = [
@@ -55,6 +57,7 @@ def agenda(status: pb.GetStatusResponse, proposals: Sequence[pb.Proposal]) -> li
         *_upkeep(status),
         *_decisions(status, proposals),
         *_bank(status.reconciliation),
+        *others,
     ]
     return sorted(tasks, key=lambda task: (task.urgency, task.due or now))
 
@@ -76,7 +79,7 @@ def time_left(due: datetime | None, overdue: bool, now: datetime) -> str:
     return f"{span} {'late' if overdue or due < now else 'left'}"
 
 
-def _first(tasks: list[Task], noun: str, url: str, count: int, cents: int = 0) -> list[Task]:
+def first_few(tasks: list[Task], noun: str, url: str, count: int, cents: int = 0) -> list[Task]:
     """The first few of `count` that are worth `cents` in all, and one row for the rest."""
     if count <= _SHOWN + 1:
         return tasks
@@ -110,7 +113,7 @@ def _debts(group: pb.DebtGroup, status: pb.GetStatusResponse, now: datetime) -> 
         pb.DEBT_KIND_FAMILY_ISSUED: ("family-issued shortfalls", link("members")),
         pb.DEBT_KIND_DEFICIT: ("deficits", link("members")),
     }[group.kind]
-    return _first(list(map(task_of, group.first)), noun, url, group.count, group.amount_cents)
+    return first_few(list(map(task_of, group.first)), noun, url, group.count, group.amount_cents)
 
 
 def _about(group: pb.DebtGroup, item: pb.DebtGroup.Item, status: pb.GetStatusResponse) -> Task:
@@ -150,7 +153,7 @@ def _holds(status: pb.GetStatusResponse) -> list[Task]:
         )
         for hold in status.holds
     ]
-    return _first(holds, "holds", link("members"), status.hold_count)
+    return first_few(holds, "holds", link("members"), status.hold_count)
 
 
 def _upkeep(status: pb.GetStatusResponse) -> Iterator[Task]:
@@ -191,7 +194,7 @@ def _decisions(status: pb.GetStatusResponse, proposals: Sequence[pb.Proposal]) -
         )
         for key in status.pending_proposal_ids
     ]
-    yield from _first(pending, "proposals", link("proposals"), status.pending_proposal_count)
+    yield from first_few(pending, "proposals", link("proposals"), status.pending_proposal_count)
     reviews = [
         Task(
             Urgency.WAITING,
@@ -205,7 +208,7 @@ def _decisions(status: pb.GetStatusResponse, proposals: Sequence[pb.Proposal]) -
         for item in status.awaiting_review
     ]
     count, cents = status.awaiting_review_count, status.awaiting_review_cents
-    yield from _first(reviews, "reviews", link("collections"), count, cents)
+    yield from first_few(reviews, "reviews", link("collections"), count, cents)
 
 
 def _bank(bank: pb.Reconciliation) -> Iterator[Task]:

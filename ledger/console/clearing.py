@@ -113,7 +113,7 @@ def _is_given(*names: str) -> bool:
 
 
 def _choose(template: str, line_id: str, problem: str, **context: object) -> str:
-    waiting = viewer().client.list_suspense()
+    waiting = viewer().client.list_suspense(search=line_id)
     if not (item := next((x for x in waiting if x.line.line_id == line_id.upper()), None)):
         abort(404, f"{line_id} is not in suspense.")
     facts = effects.line_facts(item.line)
@@ -124,7 +124,8 @@ def _purposes() -> list[str]:
     client = viewer().client
     if not edition_of(decode(Policy, client.get_policy().policy)).has_purposes:
         return ["other"]
-    return ["fees", "interest", "other"]
+    defaults = (x.default_id for x in client.list_defaults())
+    return ["fees", "interest", *defaults, "other"]
 
 
 def _account(text: str) -> Any:

@@ -7,6 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from ledger import api as pb
 from ledger.console.agenda import agenda
+from ledger.console.duties import duties
 from ledger.console.pages import pages, takes
 from ledger.console.viewer import argument, link, number, viewer
 from ledger.wire.codec import decode
@@ -24,7 +25,7 @@ def overview() -> ResponseReturnValue:
         return redirect(home)
     client, as_of = viewer().client, viewer().as_of
     status = client.get_status(as_of=as_of)
-    tasks = agenda(status, _pending() if status.pending_proposal_ids else [])
+    tasks = agenda(status, _pending() if status.pending_proposal_ids else [], duties(status))
     days = _SPANS["1 year"] if (asked := argument("days", number)) is None else asked
     return render_template(
         "overview.html",

@@ -105,6 +105,11 @@ def payout_cancellation(reply: pb.CancelPayoutResponse) -> Effect:
     return Effect(f"{payout.payout_id} is cancelled", _payout_facts(payout), results)
 
 
+def closing(month: str, reply: pb.CloseMonthResponse) -> Effect:
+    results = [f"This is for good: nothing is dated in {month}, or before it, again."]
+    return Effect(f"{month} is closed", [], results, list(reply.warnings))
+
+
 def line_facts(line: pb.BankLine) -> Facts:
     facts = [
         ("The bank's line", dollars(line.stated.amount_cents)),

@@ -58,6 +58,9 @@ def member(member_id: str) -> str:
         period=period,
         debts=[_Owed.of(debt, now) for debt in reply.debts],
         availability=reply.availability,
+        defaults=[
+            x for x in client.list_defaults(as_of=as_of) if x.member_id == reply.member.member_id
+        ],
         holds=reply.holds,
         has_placed_hold=reply.has_placed_hold,
         notices=None if as_of else _aside(pb.ListNoticesRequest, "notices", member_id=member_id),

@@ -35,7 +35,19 @@ class Hit(NamedTuple):
 @takes("q")
 def search() -> ResponseReturnValue:
     text = request.args.get("q", "").strip()
-    exact = (_members, _call, _collection, _proposal, _line, _entry, _quoted, _booked, _unbooked)
+    exact = (
+        _members,
+        _call,
+        _collection,
+        _proposal,
+        _payout,
+        _default,
+        _line,
+        _entry,
+        _quoted,
+        _booked,
+        _unbooked,
+    )
     hits = _hits(text, exact) or _hits(text, (_waiting, _partly_booked))
     if len(hits) == 1:
         return redirect(hits[0].address)
@@ -84,6 +96,19 @@ def _proposal(text: str) -> Iterator[Hit]:
     if text.upper().startswith("PROPOSAL-") and (item := find_proposal(text)):
         key = item.proposal_id
         yield Hit("Proposal", key, item.summary, link("proposal", proposal_id=key))
+
+
+def _payout(text: str) -> Iterator[Hit]:
+    if text.upper().startswith("PAYOUT-"):
+        item = viewer().client.get_payout(payout_id=text, as_of=viewer().as_of).payout
+        key, detail = item.payout_id, f"{dollars(item.amount_cents)}, {label(item, 'state')}"
+        yield Hit("Payout", key, detail, link("payout", payout_id=key))
+
+
+def _default(text: str) -> Iterator[Hit]:
+    for item in viewer().client.list_defaults(as_of=viewer().as_of):
+        if (key := item.default_id) == text.upper():
+            yield Hit("Default", key, item.member_id, link("default", default_id=key))
 
 
 def _line(text: str) -> Iterator[Hit]:

@@ -15,6 +15,7 @@ _MOST = 60
 _PAGES = {
     "proposal_id": ("proposal", "proposal_id"),
     "payout_id": ("payout", "payout_id"),
+    "default_id": ("default", "default_id"),
     "call_id": ("call", "call_id"),
     "collection_id": ("collection", "collection_id"),
     "line_id": ("line", "line_id"),
