@@ -6,7 +6,7 @@ The writes.
 Every request has a `request_id`: 1 to 128 printable ASCII characters, scoped to the principal and
 kept for good. The same request again gets the same reply, a refusal included. With
 `validate_only` the command is decided and answered, nothing is stored, and the reply's
-`entry_position` is unset. docs/errors.md explains each refusal.
+`entry_position` is unset. docs/reference/errors.md explains each refusal.
 
 A reply's `warnings` are sentences about figures that are valid and unlikely. They refuse nothing.
 """

@@ -8,7 +8,7 @@ _BATCH_ENDING = " The batch booked nothing."
 
 
 class LedgerError(Exception):
-    """A request did not succeed. `reason` is listed in docs/errors.md, with its `metadata`."""
+    """A request did not succeed. docs/reference/errors.md lists each `reason` and `metadata`."""
 
     def __init__(self, reason: str, message: str, metadata: Mapping[str, str] | None = None):
         super().__init__(message)

@@ -1,4 +1,4 @@
-"""The rows of the table in docs/corrections.md that test_corrections.py does not reach."""
+"""The rows of the table in docs/guides/corrections.md that test_corrections.py does not reach."""
 
 from tests.support.stories import size_december
 from tests.support.world import usd

@@ -66,7 +66,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_diagrams_are_the_machines():
-    drawn = [code.strip() for _, code, _ in blocks(DOCS / "states.md", "mermaid")]
+    drawn = [code.strip() for _, code, _ in blocks(DOCS / "concepts/states.md", "mermaid")]
     assert drawn == [lifecycle.diagram() for lifecycle in (CALL, COLLECTION, PROPOSAL, PAYOUT)]
 
 
@@ -74,29 +74,33 @@ def test_every_error_reason_is_listed_with_its_code():
     source = "".join(path.read_text() for path in ROOT.glob("ledger/**/*.py"))
     raised = re.findall(r'(?:Refused|Unavailable)Error\(\s*"(\w+)"', source)
     codes = {reason: code_of(reason).name for reason in (*raised, *Reason.__members__)}
-    rows = re.findall(r"^\| `(\w+)` \| `?(\w+)", (DOCS / "errors.md").read_text(), re.MULTILINE)
+    rows = re.findall(
+        r"^\| `(\w+)` \| `?(\w+)", (DOCS / "reference/errors.md").read_text(), re.MULTILINE
+    )
     assert dict(rows) == codes | {"UNREACHABLE": "none"}
 
 
 def test_every_kind_of_notice_is_listed():
-    section = (DOCS / "rules.md").read_text().partition("## Notices")[2].partition("\n## ")[0]
+    section = (
+        (DOCS / "concepts/rules.md").read_text().partition("## Notices")[2].partition("\n## ")[0]
+    )
     listed = {f"NOTICE_KIND_{name}" for name in re.findall(r"`(\w+[A-Z])`", section)}
     assert listed == set(pb.NoticeKind.keys()[1:])
 
 
 def test_the_policy_shown_is_the_whole_default(tmp_path):
-    path = toml_of("rules.md", tmp_path)
+    path = toml_of("concepts/rules.md", tmp_path)
     assert len(tomllib.loads(path.read_text())) == len(Policy.__struct_fields__)
     assert read_policy(path).applied_to(NEW_LEDGER_POLICY) == NEW_LEDGER_POLICY
 
 
 def test_the_webhook_shown_is_accepted(tmp_path):
-    (webhook,) = read_webhooks(toml_of("access.md", tmp_path))
+    (webhook,) = read_webhooks(toml_of("concepts/access.md", tmp_path))
     assert webhook.recipient == "risk-committee"
 
 
 def test_the_diagram_has_every_folder_and_its_arrows_point_down_the_layers():
-    page = (ROOT / "docs/architecture.md").read_text()
+    page = (ROOT / "docs/concepts/architecture.md").read_text()
     contract = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
     layers = [*contract["contracts"][0]["layers"], "statemachine"]
     depth = {name: i for i, layer in enumerate(layers) for name in layer.split(" | ")}

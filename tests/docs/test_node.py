@@ -1,4 +1,4 @@
-"""The treasury page's Node example, as it is written, against a real server."""
+"""The integration guide's Node example, as it is written, against a real server."""
 
 import json
 import os
@@ -12,7 +12,7 @@ import pytest
 
 from tests.docs.examples import ROOT, blocks
 
-PAGE = ROOT / "docs/treasury.md"
+PAGE = ROOT / "docs/guides/integrating.md"
 MODULES = ROOT / "tests/docs/node_modules"
 
 

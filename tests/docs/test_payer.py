@@ -1,4 +1,4 @@
-"""The treasury page's program for payouts, as it is written, killed at each of its steps."""
+"""The integration guide's program for payouts, as it is written, killed at each of its steps."""
 
 import os
 import sqlite3
@@ -10,7 +10,7 @@ from tests.docs.examples import ROOT, blocks
 from tests.support.postgres import wait_until
 from tests.support.stories import open_fund
 
-((_, PROGRAM, _),) = blocks(ROOT / "docs/treasury.md", "py")
+((_, PROGRAM, _),) = blocks(ROOT / "docs/guides/integrating.md", "py")
 DYING = """
 import os, sys
 def die(frame, event, value):

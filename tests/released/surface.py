@@ -78,5 +78,7 @@ def _metrics():
 
 def _reasons():
     """The docs' tests hold this page to the source."""
-    rows = re.findall(r"^\| `(\w+)` \| `?(\w+)", (ROOT / "docs/errors.md").read_text(), re.M)
+    rows = re.findall(
+        r"^\| `(\w+)` \| `?(\w+)", (ROOT / "docs/reference/errors.md").read_text(), re.M
+    )
     return (f"reason {reason}: {code}" for reason, code in rows)

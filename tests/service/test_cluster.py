@@ -67,7 +67,7 @@ def test_servers_that_start_together_create_one_ledger(servers, cluster):
 def test_the_documented_grants_are_enough_and_cannot_alter_the_log(servers, cluster):
     name = cluster.new_database().rpartition("/")[2]
     assert run("migrate", "--database", cluster.url(name)).code == 0
-    page = Path(__file__).parents[2].joinpath("docs/production.md").read_text()
+    page = Path(__file__).parents[2].joinpath("docs/guides/production.md").read_text()
     cluster.sql(re.search(r"```sql\n(.*?)```", page, re.DOTALL)[1], name)
     server = servers(database=cluster.url(name, "ledger_service")).start()
     client = open_fund(server.client())
