@@ -78,7 +78,7 @@ def test_no_link_is_broken_or_forbidden(site, role):
     assert {name[8:] for name in offered if name.startswith("actions.")} == {
         "risk": {"hold"},
         "committee": {"approve", "reject", "review", "hold"},
-        "treasury": {"allocate", "pair", "hold"},
+        "treasury": {"allocate", "pair", "hold", "close_month"},
     }.get(role, set())
     past = [text for address, (text, _) in pages.items() if "as_of=" in address]
     assert not re.search(r'href="[^"]*/(approve|reject|review|hold|allocate)', "".join(past))

@@ -117,6 +117,20 @@ def test_a_suggested_pair_is_made_and_both_lines_then_say_so(page, site):
     assert f"{debit} and {credit} cancel each other for $3,000,000.00" in text(page)
 
 
+def test_what_the_bank_took_back_is_proposed_for_reversal_from_its_line(page, site):
+    wire = {"booking_date": "2014-11-04", "amount_cents": usd("6m"), "reference": "BACK"}
+    for line in ({"direction": CREDIT, "text": ["DEF2-1"]}, {"direction": DEBIT, "reversal": True}):
+        fields = {"account_id": ACCOUNT, "statement_date": "2014-11-04", "lines": [wire | line]}
+        position = site.admin.submit_statement(**fields).entry_position
+    sign_in(page, f"{site.url}/bank/lines/LINE-{position}-1", site.bob)
+    follow(page, "Propose the reversal")
+    page.get_by_label("Reason").fill("The bank took it back")
+    press(page, "Propose")
+    assert "is proposed" in text(page)
+    assert "DEF2: barred margin $6,000,000.00 $0.00" in text(page)
+    assert "DEF2: barred margin: $6,000,000.00 -> $0.00" in site.ok("override", "list").out
+
+
 def test_a_bank_reference_lands_on_the_call_that_it_paid(site):
     assert read(site, site.bob, "/search?q=W5").request.path == "/calls/DEF1-1"
     assert 'href="/calls/DEF1-1"' in read(site, site.bob, f"/ledger/{site.statement}").text

@@ -248,11 +248,10 @@ def test_suspense_is_added_up_paged_and_searched(reader, export):
 def test_a_search_finds_what_a_person_means(reader, export):
     assert reader.column("/search?q=elm", "Match") == ["ELM", "M001", "M002"]
     (line_id,) = (key for key, x in export.lines.items() if x.suspense_cents == usd("400m"))
-    deposit = next(x for x in export.entries if x.command.record_deposit.call_id == "M009-2")
     places = {
         "OSTLIG credit": "/members/M003",
         "400m": f"/bank/lines/{line_id}",
-        "wIRE-m009-2/A": f"/ledger/{deposit.position}",
+        "wIRE-m009-2/A": "/calls/M009-2",
     }
     assert {typed: reader.find(typed).location for typed in places} == places
     assert "Nothing that you can read" in reader.find("Wire%_").text
