@@ -90,7 +90,7 @@ def test_principals_and_overrides_by_hand(server, monkeypatch, tmp_path):
     token = server.ok("principal", "add", "bob", "--role", "committee", "--json").json["token"]
     (tmp_path / "p.toml").write_text('cap = "750m"\nparallel_run = false\n')
     proposed = say(server, f"override policy {tmp_path}/p.toml --reason 'Board paper'")
-    assert "cap = $750,000,000.00, parallel_run = false" in proposed
+    assert "called and barred: $500,000,000.00 -> $750,000,000.00" in proposed
     raised = say(server, "override raise-call ABC-1 5m --reason Thin")
     assert "Raise call ABC-1, of $400,000,000.00, by $5,000,000.00." in raised
     assert "OWN_PROPOSAL" in server.run("override", "approve", "PROPOSAL-1").err
