@@ -21,21 +21,21 @@ from statemachine.basics.fields import (
     Month,
     OptionalCode,
     OptionalId,
+    PayeeAccount,
+    PayeeName,
     PositiveCents,
     PrincipalName,
     Purpose,
     Rating,
     RequiredText,
+    RoutingNumber,
     SignedCents,
     Text,
     TokenHash,
     Value,
     in_calendar,
     items,
-    payee_account,
-    payee_name,
     require_distinct,
-    routing_number,
 )
 from statemachine.basics.money import MAX_CENTS, dollars
 from statemachine.basics.zone import Zone
@@ -188,9 +188,9 @@ class SendPayouts(Command):
 
 class SetPayee(Command):
     member_id: Id
-    name: Annotated[str, payee_name]
-    routing_number: Annotated[str, routing_number]
-    account_number: Annotated[str, payee_account]
+    name: PayeeName
+    routing_number: RoutingNumber
+    account_number: PayeeAccount
 
 
 class PlaceHold(Command):
