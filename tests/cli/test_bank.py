@@ -178,7 +178,7 @@ def test_the_items_are_those_of_the_figures_though_the_log_moves(bank, monkeypat
 def test_references_show_with_no_account_and_the_bank_does_not(bank):
     bank.ok(f"bank remove-account {ACCOUNT}")
     status = bank.ok("status").out
-    assert "bank" not in status.lower()
+    assert not re.search("statement|suspense|reconcil", status.lower())
     assert bank.client.get_call(call_id="ABC-1").call.payment_reference in status
     assert bank.position("ABC").fund_payment_reference in bank.ok("position ABC").out
     bank.ok("contribute ABC 5")

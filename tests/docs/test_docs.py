@@ -77,7 +77,7 @@ def test_every_error_reason_is_listed_with_its_code():
     rows = re.findall(
         r"^\| `(\w+)` \| `?(\w+)", (DOCS / "reference/errors.md").read_text(), re.MULTILINE
     )
-    assert dict(rows) == codes | {"UNREACHABLE": "none"}
+    assert dict(rows) == codes | {"UNREACHABLE": "none", "SERVER_TOO_OLD": "UNIMPLEMENTED"}
 
 
 def test_every_kind_of_notice_is_listed():

@@ -110,6 +110,7 @@ def everything_obtainable(server):
             continue
         fields = method.input_type.fields_by_name
         fixed = {"validate_only": True, "amount_cents": usd("1tn"), "page_size": 1_000}
+        fixed |= {"month": "2014-11", "loss_cents": usd("20bn")}
         fixed = {key: value for key, value in fixed.items() if key in fields}
         probes = [{key: value} for key in fields if key in values for value in values[key]]
         for probe in [{}, *probes]:
@@ -129,8 +130,9 @@ def everything_obtainable(server):
 def test_a_member_learns_nothing_of_other_members(busy):
     admin, seen = busy.client(), list(everything_obtainable(busy))
     text = "\n".join(text for _, text in seen)
-    # This ledger has no payout. tests/cli/test_payouts.py has members ask for one.
-    assert {name[:-3] for name, _ in seen if name.endswith(" OK")} >= OWN - {"GetPayout"}
+    absent = {"GetPayout", "GetDefault"}
+    # This ledger has no payout and no default. Members ask for those in their own tests.
+    assert {name[:-3] for name, _ in seen if name.endswith(" OK")} >= OWN - absent
     assert re.findall(r"ABC|DEF2|GHI|JKL", re.sub(r"\S{40,}", "", text)) == []
 
     def figures(member_id):

@@ -112,6 +112,13 @@ def commands(world, name, chance):
         c.ReverseWriteOff(Direction.CREDIT, cents),
         c.RestateBankBalance(ACCOUNT, today, balance + cents),
         c.SetPayee(member, "The thief", "021000021", "666"),
+        c.DeclareDefault(member),
+        c.SetLoss(member, cents),
+        c.CloseDefault(member),
+        c.MoveBalance("DEF2", member, Account.CLEARING_FUND, cents),
+        c.CloseMonth("2014-11"),
+        c.ShareInterest("2014-11", cents),
+        c.ChargeFee(member, cents, refund=chance.random() < 0.5),
     ]
 
 

@@ -42,8 +42,12 @@ def pass_days(world, count):
 
 
 def pages(world, read, request):
+    state = world.state
+    view = StateView(state, None, state.now)
+    if read is bank.list_reconciling_items:  # which can also be asked about a past date
+        view = SimpleNamespace(ask=lambda question: question(state), now=state.now)
     while True:
-        page = read(StateView(world.state, None, world.state.now), request)
+        page = read(view, request)
         yield from page.items
         request.page_token = page.next_page_token
         if not page.next_page_token:

@@ -41,7 +41,7 @@ def test_each_command_has_the_answer_that_it_would_have_had_alone(server, client
         client.record_deposit(**commands[2]["record_deposit"])
     assert caught.value.metadata == {x.name: x.value for x in batch.replies[2].error.metadata}
     assert client.get_call(call_id="ABC-1").call.paid_cents == 7
-    assert "Verified" in server.ok("verify").out
+    assert "Verified" in server.ok("verify", *server.place[2:]).out
 
 
 def test_a_member_is_denied_only_the_commands_that_are_not_its_own(server, client):
