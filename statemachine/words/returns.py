@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from statemachine.model import references
 from statemachine.model.bank_values import BankLine, Booking, Direction, place_of
-from statemachine.rules.bank.naming import Names, payee_of
+from statemachine.rules.bank.naming import Names, destination_of
 from statemachine.state import State
 from statemachine.state.bank import HeldLine
 
@@ -24,17 +24,19 @@ class Returns:
                 marks: list[int | str] = [stated.amount_cents, *_ids(held)]
                 for mark in marks:
                     self._proofs.setdefault((stated.direction, mark), []).append(held)
-        self._awaited: dict[object, list[Booking]] = {}  # by line, reference, or payee and amount
+        self._awaited: dict[
+            object, list[Booking]
+        ] = {}  # by line, reference, or destination and amount
         for _, x in sorted(state.unconfirmed.items()):
             if x.direction is Direction.CREDIT:
-                for way in {x.part, x.reference, (payee_of(x), x.amount_cents)} - {""}:
+                for way in {x.part, x.reference, (destination_of(x), x.amount_cents)} - {""}:
                     self._awaited.setdefault(way, []).append(x)
 
     def reversed_payments(self, reversal: BankLine) -> list[Booking]:
         """Those that may rest on the credit that this debit takes back."""
         state, stated, cents = self._state, reversal.stated, reversal.stated.amount_cents
-        named = self._names.payees(stated)
-        by_name = self._unconfirmed((payee, cents) for payee in named)
+        named = self._names.destinations(stated)
+        by_name = self._unconfirmed((destination, cents) for destination in named)
         if credit := state.held_lines.get(state.takebacks.get(reversal.line_id, "")):
             # The rules have found the credit, and have made a break of what it proved.
             by_id = self._unconfirmed([credit.line.line_id, *sorted(_ids(credit)), *stated.ids])
@@ -46,7 +48,7 @@ class Returns:
             return by_id
         alike = self._proofs.get((Direction.CREDIT, cents), ()) if named else ()
         booked = (x for held in alike for x in state.standing_bookings(held))
-        return [*by_name, *(payment for payment in booked if payee_of(payment) in named)]
+        return [*by_name, *(payment for payment in booked if destination_of(payment) in named)]
 
     def bounced_payouts(self, credit: BankLine) -> list[int]:
         """The entries of paid withdrawals that this credit may bring back, the likeliest first."""

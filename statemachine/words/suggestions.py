@@ -10,7 +10,7 @@ from statemachine.basics.fields import Value
 from statemachine.basics.money import dollars
 from statemachine.model.bank_values import BankLine, Booking, Direction, place_of
 from statemachine.model.values import Account, Call
-from statemachine.rules.bank.naming import Names, is_open, payee_of
+from statemachine.rules.bank.naming import Names, destination_of, is_open
 from statemachine.state import State
 from statemachine.words.effects import account_name, describe_line
 from statemachine.words.returns import Returns
@@ -41,7 +41,7 @@ class Suggester:
         self._partners = state.takebacks | {credit: key for key, credit in state.takebacks.items()}
         self._bookings: dict[object, list[Booking]] = {}
         for _, booking in sorted(state.unconfirmed.items()):
-            for key in (booking.reference, booking.amount_cents, payee_of(booking)):
+            for key in (booking.reference, booking.amount_cents, destination_of(booking)):
                 self._bookings.setdefault((booking.direction, key), []).append(booking)
         self._lines: dict[int, list[BankLine]] = {}
         for line in sorted(state.lines.values(), key=lambda line: place_of(line.line_id)):
@@ -72,7 +72,7 @@ class Suggester:
             yield _with_line(partner)
             return
 
-        named = self._names.payees(stated)
+        named = self._names.destinations(stated)
         reasons: dict[object, str] = (
             {stated.reference: "has its reference"} if stated.reference else {}
         )
@@ -90,13 +90,20 @@ class Suggester:
         if stated.direction is Direction.DEBIT or stated.reversal:
             return
 
-        for payee in named:
-            if payee.call_id and is_open(state, payee):
-                yield _to_call(state.calls[payee.call_id], "which it names")
+        for destination in named:
+            if destination.call_id and is_open(state, destination):
+                yield _to_call(state.calls[destination.call_id], "which it names")
         for call in self._calls.get(cents, ()):
             yield _to_call(call, "which lacks just this amount")
-        accounts = {payee.member_id: payee.account for payee in named if not payee.call_id}
-        for member_id in (*(payee.member_id for payee in named), *self._mentioned(line)):
+        accounts = {
+            destination.member_id: destination.account
+            for destination in named
+            if not destination.call_id
+        }
+        for member_id in (
+            *(destination.member_id for destination in named),
+            *self._mentioned(line),
+        ):
             for call in self._calls.get(member_id, ()):
                 yield _to_call(call, "whose member it mentions")
             account = accounts.get(member_id, Account.CLEARING_FUND)

@@ -21,7 +21,7 @@ from statemachine.model.commands import (
     SubmitStatement,
 )
 from statemachine.rules.bank.matching import Matcher, hold_payers, suspend
-from statemachine.rules.bank.naming import Payee
+from statemachine.rules.bank.naming import Destination
 from statemachine.rules.bank.sorting import Arrival, Sorted
 from statemachine.state import State
 from statemachine.state.payments import PaymentKey, items_of
@@ -72,9 +72,9 @@ def _take(held: dict[object, deque[BankLine]], line: StatementLine) -> BankLine 
 
 
 class OldMatcher(Matcher):
-    _unbooked: Counter[tuple[Payee | str, int]] | None = None
+    _unbooked: Counter[tuple[Destination | str, int]] | None = None
 
-    def _proven_payee(self, payment: Booking) -> None:
+    def _proven_destination(self, payment: Booking) -> None:
         return None
 
     def _reserved(self, lines: list[StatementLine]) -> set[PaymentKey]:
@@ -111,9 +111,9 @@ class OldMatcher(Matcher):
         member_ids = {x.member_id for x in proven if x.key not in state.reversals}
         member_ids |= self._members_by_reference.get(stated.reference, set())
         if not member_ids and not self._takes_back_an_unbooked_credit(line):
-            for payee in self._names.payees(stated):
-                if not payee.call_id or state.calls[payee.call_id].paid_cents:
-                    member_ids.add(payee.member_id)
+            for destination in self._names.destinations(stated):
+                if not destination.call_id or state.calls[destination.call_id].paid_cents:
+                    member_ids.add(destination.member_id)
         return member_ids
 
     def _takes_back_an_unbooked_credit(self, line: BankLine) -> bool:
@@ -134,7 +134,10 @@ class OldMatcher(Matcher):
         self._unbooked.subtract(marks)
         return any(self._unbooked[mark] >= 0 for mark in marks)
 
-    def _marks(self, line: BankLine) -> list[tuple[Payee | str, int]]:
+    def _marks(self, line: BankLine) -> list[tuple[Destination | str, int]]:
         """What a credit and its reversal may have in common."""
-        names: list[Payee | str] = [*self._names.payees(line.stated), line.stated.reference]
+        names: list[Destination | str] = [
+            *self._names.destinations(line.stated),
+            line.stated.reference,
+        ]
         return [(name, line.stated.amount_cents) for name in names if name]

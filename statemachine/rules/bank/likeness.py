@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import product
 
 from statemachine.model.bank_values import Direction, StatementLine, place_of
-from statemachine.rules.bank.naming import Names, Payee
+from statemachine.rules.bank.naming import Destination, Names
 from statemachine.state.bank import HeldLine
 
 NEAR_DAYS = 5  # lines further apart than this are never alike
@@ -42,7 +42,7 @@ class Shelf:
         self._names, self._taken = names, taken
         self.lines: list[HeldLine] = []
 
-    def first(self, things: set[Payee | int]) -> HeldLine | None:
+    def first(self, things: set[Destination | int]) -> HeldLine | None:
         """The first that is not taken. If both name anything, it must name one of the `things`."""
         firsts = []
         for key in (*things, _NOTHING) if things else (_ANYTHING,):

@@ -16,7 +16,7 @@ from statemachine.model.values import NoticeKind
 from statemachine.rules import accounts, calls
 from statemachine.rules.bank.breaks import tell_of_debit
 from statemachine.rules.bank.likeness import wire_ids
-from statemachine.rules.bank.naming import Names, Payee, is_open, payee_of
+from statemachine.rules.bank.naming import Destination, Names, destination_of, is_open
 from statemachine.rules.holds import place_hold
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
@@ -39,22 +39,24 @@ class Matcher:
         self._payments = [
             x for _, x in sorted(state.unconfirmed.items()) if x.direction is Direction.CREDIT
         ]
-        self._by_reference: dict[str, dict[Payee | None, _Awaited]] = {}
+        self._by_reference: dict[str, dict[Destination | None, _Awaited]] = {}
         for x in self._payments:
             if x.reference:
-                by_payee = self._by_reference.setdefault(x.reference, {})
-                awaited = by_payee.setdefault(self._proven_payee(x), _Awaited())
+                by_destination = self._by_reference.setdefault(x.reference, {})
+                awaited = by_destination.setdefault(self._proven_destination(x), _Awaited())
                 awaited.payments[x.key] = x
                 awaited.cents += x.amount_cents
         reserved = self._reserved([x for x in lines if x.direction is Direction.CREDIT])
-        self._by_payee: dict[tuple[Payee, int], deque[Booking]] = {}
+        self._by_destination: dict[tuple[Destination, int], deque[Booking]] = {}
         for x in self._payments:
             if x.key not in reserved:
-                self._by_payee.setdefault((payee_of(x), x.amount_cents), deque()).append(x)
+                self._by_destination.setdefault(
+                    (destination_of(x), x.amount_cents), deque()
+                ).append(x)
 
-    def _proven_payee(self, payment: Booking) -> Payee | None:
+    def _proven_destination(self, payment: Booking) -> Destination | None:
         """Of a payment that a line booked. One that was typed in may be on the wrong account."""
-        return payee_of(payment) if payment.part else None
+        return destination_of(payment) if payment.part else None
 
     def _reserved(self, lines: list[StatementLine]) -> set[PaymentKey]:
         """The payments that a line with their reference will confirm, so that no other line may."""
@@ -66,11 +68,15 @@ class Matcher:
         return {key for awaited in sure.values() for key in awaited.payments}
 
     def _referenced(self, line: StatementLine) -> list[_Awaited]:
-        """Banks reuse references, so it leaves out what is proven to be for another payee."""
+        """Banks reuse references, so it leaves out what is proven to be for another destination."""
         keys = references_of(self._state, line)
         found = [x for key in keys for x in self._by_reference.get(key, {}).items() if x[1].cents]
-        named = self._names.payees(line) if found else []
-        return [awaited for payee, awaited in found if payee in named or not (payee and named)]
+        named = self._names.destinations(line) if found else []
+        return [
+            awaited
+            for destination, awaited in found
+            if destination in named or not (destination and named)
+        ]
 
     def _is_their_wire(self, line: StatementLine, referenced: list[_Awaited]) -> bool:
         """A bank's own reference is not enough, if the line names only other members."""
@@ -78,7 +84,7 @@ class Matcher:
             return False
         if not edition_of(self._state.policy).one_booking_for_a_wire:
             return True
-        named = {payee.member_id for payee in self._names.payees(line)}
+        named = {destination.member_id for destination in self._names.destinations(line)}
         unique = set[str]().union(*wire_ids(line))
         payments = (x for awaited in referenced for x in awaited.payments.values())
         return not named or any(
@@ -87,7 +93,7 @@ class Matcher:
 
     def _confirm(self, line: BankLine, payment: Booking, basis: Basis) -> e.Events:
         if payment.reference:
-            awaited = self._by_reference[payment.reference][self._proven_payee(payment)]
+            awaited = self._by_reference[payment.reference][self._proven_destination(payment)]
             awaited.cents -= awaited.payments.pop(payment.key).amount_cents
         return confirm(self._state, line, payment, basis)
 
@@ -110,22 +116,22 @@ class Matcher:
         if line.stated.unsplit_batch and edition_of(state.policy).one_booking_for_a_wire:
             yield suspend(line, cents, Basis.UNSPLIT_BATCH)
             return
-        named = self._names.payees(line.stated)
+        named = self._names.destinations(line.stated)
         if len(named) == 1 and (alike := self._oldest_awaited(named[0], cents)):
             yield from self._confirm(line, alike, Basis.NAME_AND_AMOUNT)
             return
 
-        payees = [payee for payee in named if is_open(state, payee)]
+        destinations = [destination for destination in named if is_open(state, destination)]
         if referenced:  # to book it as well would book some of one wire twice
             basis = Basis.REFERENCE_BOOKED
-        elif len(payees) == 1:
-            call = state.calls.get(payees[0].call_id)
+        elif len(destinations) == 1:
+            call = state.calls.get(destinations[0].call_id)
             taken = min(cents, call.outstanding_cents) if call else cents
-            yield from book(state, line, payees[0], taken, Basis.NAMED, part=line.line_id)
+            yield from book(state, line, destinations[0], taken, Basis.NAMED, part=line.line_id)
             if taken < cents:
                 yield suspend(line, cents - taken, Basis.EXCESS)
             return
-        elif payees:
+        elif destinations:
             basis = Basis.NAMES_SEVERAL
         else:
             basis = Basis.CALL_NOT_OPEN if named else Basis.NAMES_NOTHING
@@ -142,8 +148,8 @@ class Matcher:
             )
             yield from tell_of_debit(self._state, event.line)
 
-    def _oldest_awaited(self, payee: Payee, cents: int) -> Booking | None:
-        payments = self._by_payee.get((payee, cents), deque())
+    def _oldest_awaited(self, destination: Destination, cents: int) -> Booking | None:
+        payments = self._by_destination.get((destination, cents), deque())
         while payments and payments[0].key not in self._state.unconfirmed:
             payments.popleft()
         return payments[0] if payments else None
@@ -182,7 +188,7 @@ def suspend(line: BankLine, cents: int, basis: Basis) -> e.LineSuspended:
 
 
 def book(
-    state: State, line: BankLine, payee: Payee, cents: int, basis: Basis, part: str = ""
+    state: State, line: BankLine, destination: Destination, cents: int, basis: Basis, part: str = ""
 ) -> e.Events:
     """A payment that the line proves, with the bank's reference, and its time if that can be.
 
@@ -190,7 +196,7 @@ def book(
     """
     reference, time = next(iter(references_of(state, line.stated)), ""), line.stated.booking_time
     time = time if time and time <= state.now else None
-    if call := state.calls.get(payee.call_id):
+    if call := state.calls.get(destination.call_id):
         time = (
             time if time and state.calendar.date_of(time) >= calls.first_day(state, call) else None
         )
@@ -198,7 +204,9 @@ def book(
             state, RecordDeposit(call.call_id, cents, reference, time), part
         )
     else:
-        contribution = RecordContribution(payee.member_id, cents, reference, payee.account, time)
+        contribution = RecordContribution(
+            destination.member_id, cents, reference, destination.account, time
+        )
         collects = not edition_of(state.policy).reversals_take_back
         yield from accounts.book_contribution(state, contribution, part, collects)
     yield e.LineMatched(line, state.unconfirmed[state.stamp.position, part], basis)

@@ -12,21 +12,21 @@ from statemachine.state import State
 from statemachine.state.calls import call_id_of, member_of
 
 
-class Payee(NamedTuple):
-    """A call, or else an account."""
+class Destination(NamedTuple):
+    """Where a payment goes: a call, or else an account."""
 
     member_id: str
     call_id: str
     account: Account
 
 
-def payee_of(payment: Booking) -> Payee:
-    return Payee(payment.member_id, payment.call_id, payment.account)
+def destination_of(payment: Booking) -> Destination:
+    return Destination(payment.member_id, payment.call_id, payment.account)
 
 
-def is_open(state: State, payee: Payee) -> bool:
-    call = state.calls.in_memory(payee.call_id)
-    return not payee.call_id or bool(call and call.outstanding_cents)
+def is_open(state: State, destination: Destination) -> bool:
+    call = state.calls.in_memory(destination.call_id)
+    return not destination.call_id or bool(call and call.outstanding_cents)
 
 
 def _quoted_in(text: tuple[str, ...]) -> list[tuple[str, str, int]]:
@@ -39,24 +39,26 @@ class Names:
         self._reads_cut = edition_of(state.policy).one_booking_for_a_wire
         self._quoted_in = cache(_quoted_in)  # check digits are slow, and a line is read many times
 
-    def payees(self, line: StatementLine) -> list[Payee]:
+    def destinations(self, line: StatementLine) -> list[Destination]:
         state = self._state
-        call_ids, payees = references.call_ids_in(line.text, state.members), set()
+        call_ids, destinations = references.call_ids_in(line.text, state.members), set()
         for letter, code, number in self._quoted(line):
             for member_id in self._members_by_code.get(code, ()):
                 if account := references.account_of(letter):
-                    payees.add(Payee(member_id, "", account))
+                    destinations.add(Destination(member_id, "", account))
                 else:
                     call_ids.add(call_id_of(member_id, number))
         calls = (
-            Payee(member_of(k), k, Account.BARRED_MARGIN) for k in call_ids if k in state.calls
+            Destination(member_of(k), k, Account.BARRED_MARGIN)
+            for k in call_ids
+            if k in state.calls
         )
-        return sorted(payees.union(calls))
+        return sorted(destinations.union(calls))
 
-    def things(self, line: StatementLine) -> set[Payee | int]:
+    def things(self, line: StatementLine) -> set[Destination | int]:
         """All that it names, with a withdrawal as its entry's position."""
         withdrawals = (number for letter, _, number in self._quoted(line) if letter == "W")
-        return {*self.payees(line), *withdrawals}
+        return {*self.destinations(line), *withdrawals}
 
     def unpaid_withdrawals(self, line: StatementLine) -> list[Booking]:
         positions = sorted(n for letter, _, n in self._quoted(line) if letter == "W")

@@ -22,7 +22,7 @@ from statemachine.model.bank_values import (
 )
 from statemachine.model.commands import SubmitStatement
 from statemachine.rules.bank.likeness import Lookout, ids_of, is_near
-from statemachine.rules.bank.naming import Names, Payee
+from statemachine.rules.bank.naming import Destination, Names
 from statemachine.state import State
 from statemachine.state.bank import HELD_DAYS, HeldLine
 
@@ -76,10 +76,10 @@ def sort_intraday(state: State, account_id: str, statement: SubmitStatement) -> 
     }
     # A reversal with no id waits, and so must the credit that it would take back.
     untraced = Counter(
-        (payee, line.amount_cents)
+        (destination, line.amount_cents)
         for line in rest
         if line.takes_back and not line.ids
-        for payee in names.payees(line)
+        for destination in names.destinations(line)
     )
     for line in rest:
         day = min(line.dates)
@@ -100,11 +100,13 @@ def sort_intraday(state: State, account_id: str, statement: SubmitStatement) -> 
     return found
 
 
-def _uses_one_of(reversals: Counter[tuple[Payee, int]], names: Names, line: StatementLine) -> bool:
+def _uses_one_of(
+    reversals: Counter[tuple[Destination, int]], names: Names, line: StatementLine
+) -> bool:
     is_credit = line.direction is Direction.CREDIT and not line.reversal
-    for payee in names.payees(line) if reversals and is_credit else ():
-        if reversals[payee, line.amount_cents]:
-            reversals[payee, line.amount_cents] -= 1
+    for destination in names.destinations(line) if reversals and is_credit else ():
+        if reversals[destination, line.amount_cents]:
+            reversals[destination, line.amount_cents] -= 1
             return True
     return False
 

@@ -29,7 +29,7 @@ from statemachine.model.values import Account, PayoutState
 from statemachine.rules import calls, payouts
 from statemachine.rules.bank.breaks import tell_of_debit
 from statemachine.rules.bank.matching import book, confirm, references_of, suspend
-from statemachine.rules.bank.naming import Payee
+from statemachine.rules.bank.naming import Destination
 from statemachine.rules.bank.reconciliation import reconcile
 from statemachine.rules.bank.takebacks import reversal_of
 from statemachine.rules.checks import require_approval_if, require_edition
@@ -54,14 +54,17 @@ def allocate_line(state: State, command: AllocateLine, approved: bool = False) -
     if command.call_id:
         call = calls.open_call(state, command.call_id)
         cents = command.amount_cents or min(line.suspense_cents, call.outstanding_cents)
-        payee, line = Payee(call.member_id, call.call_id, Account.BARRED_MARGIN), _less(line, cents)
+        destination, line = (
+            Destination(call.member_id, call.call_id, Account.BARRED_MARGIN),
+            _less(line, cents),
+        )
         calls.require_unpaid(call, cents)
     else:
         cents = command.amount_cents or line.suspense_cents
-        payee = Payee(state.member(command.member_id).member_id, "", command.account)
+        destination = Destination(state.member(command.member_id).member_id, "", command.account)
         line = _less(line, cents)
     _require_two_for_a_large(state, approved, line)
-    yield from book(state, line, payee, cents, Basis.ALLOCATED)
+    yield from book(state, line, destination, cents, Basis.ALLOCATED)
 
 
 def pair_line(state: State, command: PairLine, approved: bool = False) -> e.Events:

@@ -23,13 +23,15 @@ from statemachine.model.values import NoticeKind
 from statemachine.rules.bank import breaks
 from statemachine.rules.bank.likeness import Shelf, ids_of
 from statemachine.rules.bank.matching import hold_payers, suspend
-from statemachine.rules.bank.naming import Names, Payee, payee_of
+from statemachine.rules.bank.naming import Destination, Names, destination_of
 from statemachine.rules.bank.sorting import held_in
 from statemachine.state import State
 from statemachine.state.bank import HeldLine
 from statemachine.state.payments import PaymentKey, items_of
 
-_Mark = str | Payee  # what a credit and its reversal may have in common: an id, or a thing named
+_Mark = (
+    str | Destination
+)  # what a credit and its reversal may have in common: an id, or a thing named
 
 
 def set_against_credits(state: State, account_id: str, lines: Sequence[BankLine]) -> e.Events:
@@ -97,7 +99,7 @@ def _take_back(
     if not (credit or payments):  # its credit may be older than any line that is held
         member_ids = {
             x.member_id
-            for x in names.payees(stated)
+            for x in names.destinations(stated)
             if not x.call_id or state.calls[x.call_id].paid_cents
         }
     yield from hold_payers(state, reversal, member_ids)
@@ -130,7 +132,9 @@ class _Credits:
     def _marks(self, tellings: Sequence[StatementLine], by_id: bool) -> Sequence[_Mark]:
         if by_id:
             return sorted(ids_of(*tellings), key=lambda key: (-len(key), key))  # a UETR first
-        return sorted({payee for told in tellings for payee in self._names.payees(told)})
+        return sorted(
+            {destination for told in tellings for destination in self._names.destinations(told)}
+        )
 
 
 class _TypedPayments:
@@ -139,11 +143,13 @@ class _TypedPayments:
     def __init__(self, state: State, names: Names) -> None:
         self._names = names
         self._by_reference: dict[str, list[Booking]] = {}
-        self._by_payee: dict[tuple[Payee, int], deque[Booking]] = {}
+        self._by_destination: dict[tuple[Destination, int], deque[Booking]] = {}
         for _, x in sorted(state.unconfirmed.items()):
             if x.direction is Direction.CREDIT:
                 self._by_reference.setdefault(x.reference, []).append(x)
-                self._by_payee.setdefault((payee_of(x), x.amount_cents), deque()).append(x)
+                self._by_destination.setdefault(
+                    (destination_of(x), x.amount_cents), deque()
+                ).append(x)
 
     def take(self, tellings: Sequence[StatementLine]) -> list[Booking]:
         for told in tellings:
@@ -151,8 +157,8 @@ class _TypedPayments:
                 if payments := self._by_reference.pop(key, None):
                     return payments
         for told in tellings:
-            for payee in self._names.payees(told):
-                if alike := self._by_payee.get((payee, told.amount_cents)):
+            for destination in self._names.destinations(told):
+                if alike := self._by_destination.get((destination, told.amount_cents)):
                     return [alike.popleft()]
         return []
 
