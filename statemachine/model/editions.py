@@ -36,7 +36,7 @@ class Edition:
     # The committee hears of proposals and missing reports, and everyone of a lapsed increase.
     more_notices = _Since(2)
 
-    # So is sizing again, for any month, in a way that lets a member off what it is short.
+    # Sizing again, for any month, so as to let a member off what it is short is an override.
     guards_letting_off = _Since(3)
     # With `pay_out_confirmed_only`, only money that the bank has seen ends a period.
     collects_only_seen_money = _Since(3)
@@ -53,8 +53,10 @@ class Edition:
     lifts_only_the_hold_proposed = _Since(3)
     # Treasury may propose its own corrections, and write off a small line alone.
     treasury_corrects = _Since(3)
-    # The committee hears of grants, of replaced tokens, and of a payment on time after all.
+    # The committee hears of each grant, and of each token that someone else replaced.
     tells_of_grants = _Since(3)
+    # It hears when a call turns out to have been paid on time, after an increase without it.
+    tells_of_payments_in_time = _Since(3)
     # There are payees and payouts, and the policy can turn dual control on.
     has_payouts = _Since(3)
     # A default can be declared, and a balance moved to another member.

@@ -101,7 +101,7 @@ def tell_if_tested_without(state: State, call_id: str, cents: int) -> e.Events:
     if (
         increase_id
         and state.collections[increase_id].state is not CollectionState.VOIDED
-        and edition_of(state.policy).tells_of_grants
+        and edition_of(state.policy).tells_of_payments_in_time
     ):
         subject = frozen_words.CALL_AND_INCREASE.format(call_id=call_id, increase_id=increase_id)
         yield notify(state, COMMITTEE, NoticeKind.PAID_IN_TIME, subject, cents)
