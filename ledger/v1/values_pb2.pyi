@@ -512,7 +512,7 @@ Global___PayoutState: _TypeAlias = PayoutState  # noqa: Y015
 
 @_typing.final
 class Policy(_message.Message):
-    """Every figure that the rules use. docs/concepts/rules.md gives the defaults."""
+    """Every figure that the rules use. docs/reference/policy.md gives the defaults."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

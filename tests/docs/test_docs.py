@@ -61,8 +61,8 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = re.findall(r"\| \[.*\]\((docs/.*?)\)", PAGES[0].read_text())
-    assert sorted(ROOT / name for name in listed) == PAGES[1:]
+    listed = re.findall(r"\((docs/.*?)\)", PAGES[0].read_text().partition("## The manual")[2])
+    assert sorted(ROOT / name for name in listed) == sorted(DOCS.rglob("*.md")) == PAGES[1:]
 
 
 def test_the_diagrams_are_the_machines():
@@ -81,21 +81,19 @@ def test_every_error_reason_is_listed_with_its_code():
 
 
 def test_every_kind_of_notice_is_listed():
-    section = (
-        (DOCS / "concepts/rules.md").read_text().partition("## Notices")[2].partition("\n## ")[0]
-    )
+    section = (DOCS / "reference/notices.md").read_text().split("\n## ")[1]
     listed = {f"NOTICE_KIND_{name}" for name in re.findall(r"`(\w+[A-Z])`", section)}
     assert listed == set(pb.NoticeKind.keys()[1:])
 
 
 def test_the_policy_shown_is_the_whole_default(tmp_path):
-    path = toml_of("concepts/rules.md", tmp_path)
+    path = toml_of("reference/policy.md", tmp_path)
     assert len(tomllib.loads(path.read_text())) == len(Policy.__struct_fields__)
     assert read_policy(path).applied_to(NEW_LEDGER_POLICY) == NEW_LEDGER_POLICY
 
 
 def test_the_webhook_shown_is_accepted(tmp_path):
-    (webhook,) = read_webhooks(toml_of("concepts/access.md", tmp_path))
+    (webhook,) = read_webhooks(toml_of("reference/notices.md", tmp_path))
     assert webhook.recipient == "risk-committee"
 
 
