@@ -122,6 +122,7 @@ class Ledger(RuleBasedStateMachine):
             self.world.do(c.WithdrawMargin("ABC", usd("150m")))
         self.hold_and_close("DEF2")
         self.world.member("GHI2", active=False)
+        self.carry_out(c.RestateFund(self.state.fund.base_amount_cents - usd("1m")))
         self.world.override(c.IncreaseFund(usd("1m")))
         self.world.collect(self.state.open_collections()[0])
         if not in_period_2:
