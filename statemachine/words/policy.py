@@ -65,6 +65,7 @@ BROUGHT = {
     "lifts_only_the_hold_proposed": "Lifting a hold leaves one that was placed after the proposal.",
     "treasury_corrects": "Treasury can propose corrections, and write off a small line alone.",
     "tells_of_grants": "The committee is told of new principals and of replaced tokens.",
+    "tells_of_payments_in_time": "The committee is told of a call that was paid in time after all.",
     "has_payouts": "Members can have payees, and the policy can turn dual control on.",
     "has_defaults": "A default can be declared, and a balance moved to another member.",
     "has_purposes": "House money is kept by purpose, such as fees or interest.",
