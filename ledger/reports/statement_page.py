@@ -11,7 +11,7 @@ from ledger import api as pb
 from ledger.reports.html import configure
 from ledger.reports.labels import label
 from ledger.reports.months import Month, in_words, is_used
-from ledger.wire.errors import AuditError
+from ledger.wire.errors import AuditError, RefusedError, SetupError
 from statemachine.basics.calendar import add_months, first_of
 
 _TITLES = {
@@ -61,7 +61,14 @@ def page(month: Month, ledger: pb.GetLedgerResponse, member_id: str) -> str:
     summaries = {x.account: x for x in balances.accounts}
     accounts = [_account(summaries[key], lines) for key in _TITLES]
     point = pb.AsOf(entry_position=month.state.entry_position)
-    standing = month.client.get_position(member_id=member_id, as_of=point)
+    try:
+        standing = month.client.get_position(member_id=member_id, as_of=point)
+    except RefusedError as error:
+        if error.reason != "UNKNOWN_MEMBER":
+            raise
+        # It has balances, so the ledger knows it today.
+        message = f"{balances.member_id} joined after {month.state.month}, so it has no statement."
+        raise SetupError(message) from error
     margin = next(x for x in standing.availability if x.account == pb.ACCOUNT_RELEASED_MARGIN)
     return _template().render(
         ledger=ledger,

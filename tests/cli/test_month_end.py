@@ -83,6 +83,26 @@ def test_the_job_waits_for_fridays_statement_and_puts_its_wire_in_october(books,
         assert (tmp_path / "again/2014-10" / name).read_bytes() == (pack / name).read_bytes()
 
 
+def test_a_table_warns_where_its_balances_are_not_the_months_books(books, tmp_path):
+    warning, october = "The balances of JKL differ from the books", ("--month", "2014-10")
+    assert warning not in books.server.ok("statement", "JKL", *october).err
+    books.send_fridays_statement()
+    assert warning in books.server.ok("statement", "JKL", *october).err
+    everyone = books.server.ok("statement", "--month", "2014-11", "--out-dir", tmp_path / "all")
+    assert warning in everyone.err
+    assert everyone.err.count("differ from the books") == 1
+
+
+def test_a_time_before_a_member_or_an_account_is_named_as_that(books, tmp_path):
+    books.send_fridays_statement()
+    books.client.close_month(month="2014-10")
+    books.server.ok("member", "put", "OAK", "--net-capital", "1m", "--total-risk", "1m")
+    page = books.server.run("statement", "OAK", "--month", "2014-10", "--out", tmp_path / "a.html")
+    assert "OAK joined after 2014-10" in page.err
+    proof = books.server.ok("bank", "reconcile", "--date", "2014-09-30")
+    assert "had no bank account on 2014-09-30" in proof.out
+
+
 def test_the_job_closes_no_month_that_is_not_reconciled(books, tmp_path):
     books.send_fridays_statement(books.line(FRIDAY, -usd("2m"), "UNKNOWN"))
     stopped = books.server.run("month-end", tmp_path)

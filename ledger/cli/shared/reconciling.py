@@ -9,6 +9,9 @@ from ledger.reports.tables import one_line, table
 
 def show(found: reconciliation.Reconciled) -> None:
     figures = found.figures
+    if not figures.accounts and found.day:
+        print(f"The ledger had no bank account on {found.day}, so nothing is proved.")
+        return
     if not figures.accounts:
         print("The ledger has no bank account. Register one with `margin-ledger bank add-account`.")
         return

@@ -1,8 +1,8 @@
 """History, explanations, statements and the log itself."""
 
 import sys
-from collections.abc import Sequence
-from datetime import timedelta
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +20,7 @@ from ledger.cli.shared.listing import (
     show_stream,
     unknown_group,
 )
-from ledger.cli.shared.session import Session, print_json, reads
+from ledger.cli.shared.session import Session, print_json, print_warnings, reads
 from ledger.imports.chart_of_accounts import read_chart
 from ledger.reports import beancount, months, spreadsheets, statements
 from ledger.reports.labels import counted, instant, outcome, when
@@ -195,13 +195,13 @@ def statement(
         )
         return
     if month:
-        following = (first_of(month) + timedelta(31)).replace(day=1)
-        since, until = at_hour(first_of(month), 0), at_hour(following, 0)
+        since, until = _span_of(month)
     client = session.client
     if not out_dir:
         show_report(
             session, statements.statement(client, member_id, period, as_of, since, until), out
         )
+        print_warnings(_dated_otherwise(session, month, member_id, as_of) if month else ())
         return
     as_of = as_of or pb.AsOf(entry_position=client.get_ledger().entry_count - 1)
     ids = (
@@ -215,6 +215,31 @@ def statement(
             statements.statement(client, key, period, as_of, since, until), out_dir / f"{key}.xlsx"
         )
     announce(session, out_dir, f"Wrote {len(ids)} statements to {out_dir}.")
+    print_warnings(_dated_otherwise(session, month, member_id, as_of) if month else ())
+
+
+def _span_of(month: str) -> tuple[datetime, datetime]:
+    return at_hour(first_of(month), 0), at_hour(first_of(add_months(month, 1)), 0)
+
+
+def _dated_otherwise(
+    session: Session, month: str, member_id: str, as_of: pb.AsOf | None
+) -> Iterator[str]:
+    """A table goes by the time of each entry, so its balances can differ from the month's books."""
+    client, (start, end) = session.client, map(stamp, _span_of(month))
+    for books in client.list_month_balances(month=month, member_id=member_id, as_of=as_of):
+        table = client.get_statement(
+            member_id=books.member_id, as_of=as_of, start_time=start, end_time=end
+        )
+        if _edges(table.accounts) != _edges(books.accounts):
+            yield (
+                f"The balances of {books.member_id} differ from the books of {month}: a table goes "
+                "by when each payment was recorded. For accounting dates, write an .html page."
+            )
+
+
+def _edges(accounts: Iterable[pb.AccountSummary]) -> dict[int, tuple[int, int]]:
+    return {x.account: (x.opening_cents, x.closing_cents) for x in accounts}
 
 
 def _write_pages(
