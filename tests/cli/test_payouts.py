@@ -105,6 +105,17 @@ def test_a_members_own_withdrawal_is_told_of_and_shown_as_owed(team):
     assert status["overdue_count"] == "0"
 
 
+def test_the_file_warns_of_a_member_that_defaulted_after_its_payout_was_sent(team):
+    team.approved("300m")
+    team.does("tess", "payout send PAYOUT-1")
+    assert "in default" not in team.ok(f"payout file PAYOUT-1 {DEBTOR} --out before.xml").err
+    team.house.override("declare-default ABC")
+    warning = team.ok(f"payout file PAYOUT-1 {DEBTOR} --out after.xml").err
+    assert "ABC is in default" in warning
+    team.house.override(warning.split("`")[1].removeprefix("override "))
+    assert "returned" in team.ok("payout list").out
+
+
 def test_with_the_switch_off_status_shows_what_is_owed_and_passes_its_check(without, servers):
     assert "PAYOUT" not in without.does("abc", "withdraw-surplus ABC 300m").out
     screen = " ".join(without.ok("status --check").out.split())

@@ -1,7 +1,7 @@
 """Payouts, from the approval to the file for the bank."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
@@ -125,13 +125,22 @@ def write_file(
         Path(file.name).chmod(0o600)  # it has whole account numbers
         file.write(content)
     session.identify_ledger()
-    print_warnings(
-        f"The bank has already paid {item.payout_id}. Do not upload it again."
-        for item in payouts
-        if item.state == pb.PAYOUT_STATE_PAID
-    )
+    print_warnings(_cautions(session, payouts))
     message = f"Wrote {out}: {counted(len(payouts), 'wire')}, {dollars(cents)}, message {key}."
     announce(session, out, message, message_id=key, amount_cents=str(cents))
+
+
+def _cautions(session: Session, payouts: Sequence[pb.Payout]) -> Iterator[str]:
+    """A default cancels no payout that is marked as sent, though its file may not have left."""
+    frozen = {x.member_id for x in session.client.list_defaults() if not x.closed}
+    for item in payouts:
+        if item.state == pb.PAYOUT_STATE_PAID:
+            yield f"The bank has already paid {item.payout_id}. Do not upload it again."
+        elif item.member_id in frozen:
+            yield (
+                f"{item.member_id} is in default. If {item.payout_id} has not reached the bank, "
+                f"keep it back, and see `override reverse-withdrawal {item.entry_position}`."
+            )
 
 
 def _sent(session: Session, payout_ids: Sequence[str]) -> list[pb.Payout]:
