@@ -96,7 +96,7 @@ def monthly(server: options.Server = None, data: options.Data = None) -> None:
     """From the first business day on, size the fund unless the month already has a collection.
 
     Then print who owes what, or what the collection released. Safe to run every day. Exits with 5
-    if anything is late.
+    if anything is late or unreconciled.
     """
     place = _place(server, data)
     _require(_attempt("fund", "size", "--if-due", *place))
@@ -106,7 +106,7 @@ def monthly(server: options.Server = None, data: options.Data = None) -> None:
     with redirect_stdout(io.StringIO()):
         code = _attempt("status", "--check", *place)
     if code == NEEDS_ATTENTION:
-        print("Something is late. See margin-ledger status.", file=sys.stderr)
+        print("Something is late or unreconciled. See margin-ledger status.", file=sys.stderr)
     _require(code)
 
 
