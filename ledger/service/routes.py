@@ -75,7 +75,7 @@ _READS = (
     StateRead(m.LIST_STRESS_DAYS, state_queries.list_stress_days),
     StateRead(m.PREVIEW_SIZING, state_queries.preview_sizing),
     StateRead(m.LIST_PROPOSALS, state_queries.list_proposals),
-    StateRead(m.LIST_PAYOUTS, payouts.list_payouts),
+    LogRead(m.LIST_PAYOUTS, payouts.list_payouts),
     StateRead(m.GET_DEFAULT, defaults.get_default),
     StateRead(m.LIST_DEFAULTS, defaults.list_defaults),
     LogRead(m.PREVIEW_DEFAULT, defaults.preview_default),

@@ -106,16 +106,26 @@ class Reader:
         return [from_row(Movement, row) for row in self.connection.execute(query)]
 
     def confirmations_of(self, booking: Booking, size: int) -> set[int]:
-        """The entries in which a bank line may have confirmed it."""
+        """The entries in which a bank line may have confirmed it, or its payout was paid."""
         column, position = movements.c, booking.entry_position
         own = column.member_id == booking.member_id, column.payment_position == position
         span = column.entry_position.between(position, size - 1)
-        return self._positions([MovementKind.CONFIRMATION], span, *own)
+        return self._positions([MovementKind.CONFIRMATION, MovementKind.PAYOUT_PAID], span, *own)
 
     def confirmations_with(self, references: Collection[str]) -> set[int]:
         """The entries in which a bank line with one of these references was matched."""
         where = HAS_REFERENCE, movements.c.reference.in_(references)
         return self._positions([MovementKind.CONFIRMATION], *where) if references else set()
+
+    def payings_of(self, payout_ids: Collection[str]) -> set[int]:
+        """The entries in which these payouts were paid."""
+        where = HAS_REFERENCE, movements.c.reference.in_(payout_ids)
+        return self._positions([MovementKind.PAYOUT_PAID], *where) if payout_ids else set()
+
+    def payout_ids_of(self, member_ids: Collection[str]) -> set[str]:
+        is_request = movements.c.kind == int(MovementKind.PAYOUT_REQUESTED)
+        query = select(movements.c.reason).where(movements.c.member_id.in_(member_ids), is_request)
+        return set(self.connection.scalars(query))
 
     def endings_of(self, call_ids: Collection[str], size: int) -> set[int]:
         """The entries that left any of these calls finished. The bank's proof changes no call."""

@@ -79,4 +79,6 @@ def _marks(position: int, event: object) -> tuple[Mark, ...]:
         return ((position, ""),)
     if isinstance(event, pb.LineMatched):
         return (event.booking.entry_position, event.booking.part), event.line.stated.reference
+    if isinstance(event, pb.PayoutChanged):
+        return ((event.payout.entry_position, ""),)
     return ()

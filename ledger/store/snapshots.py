@@ -13,7 +13,7 @@ from statemachine.basics.undo import Table
 from statemachine.state import State
 from statemachine.state.payments import FORGOTTEN
 
-LAYOUT = 11  # raise it when State or a value in it changes; snapshots of another layout are ignored
+LAYOUT = 12  # raise it when State or a value in it changes; snapshots of another layout are ignored
 MIN_INTERVAL = 10_000
 MIN_INTERVAL_BYTES = 2_000_000
 

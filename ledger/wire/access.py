@@ -56,7 +56,7 @@ class Scope:
             return
         elif not isinstance(command, c.CancelPayout):
             self.require(command.member_id if isinstance(command, MemberCommand) else NOBODY)
-        elif state:
+        elif state and not state.is_settled(command.payout_id):  # which the rule refuses to all
             payout = state.payouts.get(command.payout_id)
             self.require(payout.member_id if payout else NOBODY)
 

@@ -265,7 +265,9 @@ def payout_fell_overdue(event: e.PayoutFellOverdue, _: Calls) -> Lines:
 
 
 def _of_payout(kind: Kind, payout: Payout) -> Memo:
-    about = About(reason=payout.payout_id, payment_position=payout.entry_position)
+    """References are indexed, so that is how a payout is found once it has left the state."""
+    reference = payout.payout_id if kind is Kind.PAYOUT_PAID else ""
+    about = About("", reference, reason=payout.payout_id, payment_position=payout.entry_position)
     return Memo(kind, payout.member_id, payout.amount_cents, about)
 
 

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 from statemachine.basics.zone import in_full
 from statemachine.evolve.fund import watch_sizing
 from statemachine.evolve.monitoring import watch_reports
+from statemachine.evolve.payouts import contest
 from statemachine.model import events as e
 from statemachine.model.commands import ReversePayment, ReverseWithdrawal
 from statemachine.model.values import ProposalState
@@ -87,6 +88,7 @@ def proposal_changed(state: State, event: e.ProposalChanged) -> None:
         assert withdrawal, "the withdrawal has not been recalled"
         state.disputed_withdrawals.put(override.withdrawal_position, withdrawal)
         _keep_proofs(state, withdrawal.booking.key)
+        contest(state, override.withdrawal_position)
 
 
 def _note_editions(state: State) -> None:

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from msgspec.structs import replace
 
+from statemachine.evolve.payouts import let_settled_go
 from statemachine.model import events as e
 from statemachine.model.bank_values import BankAccount, BankLine, Booking, Direction
 from statemachine.state import State
@@ -65,6 +66,7 @@ def statement_recorded(state: State, event: e.StatementRecorded) -> None:
         _put(state, replace(state.lines[line_id], final=True))
         state.intraday_matches.put(line_id, None)
     _let_old_lines_go(state, key)
+    let_settled_go(state)
 
 
 def line_matched(state: State, event: e.LineMatched) -> None:

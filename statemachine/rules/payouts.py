@@ -25,6 +25,7 @@ from statemachine.rules import checks
 from statemachine.rules.holds import require_no_hold
 from statemachine.rules.notices import notify
 from statemachine.state import State
+from statemachine.state.payouts import payout_id_of
 
 
 def set_payee(state: State, override: c.SetPayee) -> e.Events:
@@ -41,7 +42,7 @@ def request(state: State, requester: str) -> e.Events:
     if state.policy.dual_control:
         booking = state.withdrawals[state.stamp.position].booking
         payout = Payout(
-            payout_id=f"PAYOUT-{len(state.payouts) + 1}",
+            payout_id=payout_id_of(state.head.payout_count + 1),
             member_id=booking.member_id,
             amount_cents=booking.amount_cents,
             state=PAYOUT.initial,
@@ -124,16 +125,16 @@ def mark_overdue(state: State, payout_id: str) -> e.Events:
 
 def payout_for(state: State, payout_id: str, act: str, *states: PayoutState) -> Payout:
     _require_edition(state)
-    payout = state.payout(payout_id)
-    if payout.state not in states:
+    found = PayoutState.PAID if state.is_settled(payout_id) else state.payout(payout_id).state
+    if found not in states:
         message = (
-            f"{payout_id} is {payout.state.name}, and only a payout that is "
+            f"{payout_id} is {found.name}, and only a payout that is "
             f"{' or '.join(x.name for x in states)} can be {act}."
         )
         raise RefusedError(
-            Reason.WRONG_PAYOUT_STATE, message, payout_id=payout_id, state=payout.state.name
+            Reason.WRONG_PAYOUT_STATE, message, payout_id=payout_id, state=found.name
         )
-    return payout
+    return state.payouts[payout_id]
 
 
 def step(state: State, payout: Payout, trigger: str) -> e.Events:

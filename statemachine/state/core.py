@@ -49,6 +49,7 @@ class Head(Value):
     closed_month: str = ""  # the last month whose books are closed
     bank_date: date | None = None  # the day on which the bank's statements begin
     notice_count: int = 0
+    payout_count: int = 0
     recoveries: tuple[ClockRecovery, ...] = ()
 
 

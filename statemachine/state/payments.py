@@ -14,14 +14,14 @@ from statemachine.basics.undo import Table
 from statemachine.basics.zone import Zone, local_date
 from statemachine.model import events as e
 from statemachine.model.bank_values import BankLine, Booking, Direction
-from statemachine.model.values import Account
+from statemachine.model.values import Account, Payout, PayoutState
 from statemachine.state.core import CoreState
 
 # One entry can book many payments, as a bank statement does. Each is then a *part* of the entry,
 # named by its bank line, or by its call if the opening carried it over. Otherwise the part is "".
 PaymentKey = tuple[int, str]  # the entry's position, and the part
 
-FORGOTTEN = ("payments", "references", "withdrawals", "proofs", "proven_credits")
+FORGOTTEN = ("payments", "references", "withdrawals", "proofs", "proven_credits", "paid_payouts")
 RECENT_DAYS = 5
 _MOST_RECENT = 50
 
@@ -57,11 +57,12 @@ class PaymentState(CoreState):
         self.payments = Table[PaymentKey, Booking](journal)
         self.references = Table[tuple[str, str, str], Chain[Booking]](journal)
         self.withdrawals = Table[int, Withdrawal](journal)
+        self.paid_payouts = Table[int, Payout](journal)  # by the entry of the withdrawal
         self.proofs = Table[PaymentKey, Proofs](journal)
         # By a credit's reference and amount: each match that it made, and in which entry.
         self.proven_credits = Table[tuple[str, int], Chain[tuple[int, e.LineMatched]]](journal)
-        # Never forgotten: each one whose reversal was ever proposed or that is a payout's, and
-        # those that were reversed.
+        # Never forgotten: each one whose reversal was ever proposed, each that was reversed, and
+        # the withdrawal of each payout that is not settled.
         self.disputed_payments = Table[PaymentKey, Booking](journal)
         self.disputed_withdrawals = Table[int, Withdrawal](journal)
         self.disputed_proofs = Table[PaymentKey, Proofs](journal)
@@ -97,6 +98,9 @@ class PaymentState(CoreState):
                 return self._remember_withdrawal(position, self._date_of(time, position), event)
             case e.LineMatched():
                 self._remember_proof(position, event)
+                return None
+            case e.PayoutChanged(payout) if payout.state is PayoutState.PAID:
+                self.paid_payouts.put(payout.entry_position, payout)
                 return None
             case _:
                 return None

@@ -157,7 +157,9 @@ def act_alone(name, seed):
             world.attempt(command, name)
         states = {payout.state for payout in state.payouts.values()}
         assert states <= {PayoutState.REQUESTED, PayoutState.CANCELLED}, "a payout went ahead"
-        assert state.withdrawals.keys() == state.payout_ids.keys(), "cash left with no payout"
+        assert state.withdrawals.keys() == state.payout_ids.keys() | state.paid_payouts.keys(), (
+            "cash left with no payout"
+        )
         assert others_tokens() == tokens, "it has a second token"
         assert state.payees == payees, "a payee changed"
         assert state.policy.dual_control, "the switch is off"

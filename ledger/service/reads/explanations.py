@@ -42,7 +42,7 @@ def explain(view: LogView, request: pb.ExplainRequest) -> pb.ExplainResponse:
         scope.require(NOBODY)
         return _explain_line(view, checked(request, "line_id", fields.code))
     elif subject == "payout_id":
-        payout = view.ask(lambda state: own_payout(scope, request, state))
+        payout = own_payout(view, request)
         position = payout.entry_position
         found = [words.explain_payout(payout, list(sources_of(view, payout)))]
     elif subject == "default_id":

@@ -5,6 +5,7 @@ from google.protobuf.message import Message
 from ledger import api as pb
 from ledger.service.reads.log_view import LogView
 from ledger.service.reads.paging import checked
+from ledger.store.settled_payouts import settled_payouts
 from ledger.wire.access import NOBODY, Scope
 from ledger.wire.codec import decode_command, decode_event
 from statemachine.basics import fields
@@ -39,11 +40,14 @@ def own_member(scope: Scope, request: Message, state: State) -> Member:
     return state.member(member_id)
 
 
-def own_payout(scope: Scope, request: Message, state: State) -> Payout:
-    payout_id = checked(request, "payout_id", fields.code)
-    payout = state.payouts.get(payout_id)
-    scope.require(payout.member_id if payout else NOBODY)
-    return state.payout(payout_id)
+def own_payout(view: LogView, request: Message) -> Payout:
+    """The answer to a member is the same whether a payout is another's or does not exist."""
+    key = checked(request, "payout_id", fields.code)
+    payout, is_settled = view.ask(lambda state: (state.payouts.get(key), state.is_settled(key)))
+    if is_settled:
+        payout = settled_payouts(view.reader, [key])[key]
+    view.scope.require(payout.member_id if payout else NOBODY)
+    return payout or view.ask(lambda state: state.payout(key))
 
 
 def own_call_id(scope: Scope, request: Message) -> str:
