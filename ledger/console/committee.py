@@ -27,10 +27,8 @@ class Change(NamedTuple):
 @pages.get("/proposals")
 @takes(*LISTED)
 def proposals() -> ResponseReturnValue:
-    found, sheet = (
-        list(viewer().client.list_proposals()),
-        sheet_of(pb.Proposal, "override", "changes"),
-    )
+    found = list(viewer().client.list_proposals(as_of=viewer().moment))
+    sheet = sheet_of(pb.Proposal, "override", "changes")
     pending = [item for item in found if item.state == pb.PROPOSAL_STATE_PENDING]
     decided = [item for item in found if item.state != pb.PROPOSAL_STATE_PENDING]
     decided.sort(key=lambda item: item.decide_time.ToMicroseconds())
@@ -58,7 +56,7 @@ def proposal(proposal_id: str) -> str:
 
 
 def find_proposal(proposal_id: str) -> pb.Proposal | None:
-    found = viewer().client.list_proposals()
+    found = viewer().client.list_proposals(as_of=viewer().as_of)
     return next((item for item in found if item.proposal_id == proposal_id.upper()), None)
 
 

@@ -50,7 +50,9 @@ def _other_home() -> str:
 
 
 def _pending() -> list[pb.Proposal]:
-    found = viewer().client.list_proposals(state=pb.PROPOSAL_STATE_PENDING, page_size=_PROPOSALS)
+    found = viewer().client.list_proposals(
+        state=pb.PROPOSAL_STATE_PENDING, page_size=_PROPOSALS, as_of=viewer().as_of
+    )
     return list(islice(found, _PROPOSALS))
 
 

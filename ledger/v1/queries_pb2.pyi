@@ -1903,6 +1903,7 @@ class ListProposalsRequest(_message.Message):
     NEWEST_FIRST_FIELD_NUMBER: _builtins.int
     START_TIME_FIELD_NUMBER: _builtins.int
     END_TIME_FIELD_NUMBER: _builtins.int
+    AS_OF_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
     page_token: _builtins.str
     state: _commands_pb2.ProposalState.ValueType
@@ -1914,6 +1915,10 @@ class ListProposalsRequest(_message.Message):
 
     @_builtins.property
     def end_time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def as_of(self) -> Global___AsOf:
+        """With this, a pending proposal has no `effects`, `obstacle` or `changes`."""
+
     def __init__(
         self,
         *,
@@ -1923,10 +1928,11 @@ class ListProposalsRequest(_message.Message):
         newest_first: _builtins.bool | None = ...,
         start_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
         end_time: _timestamp_pb2.Timestamp | _datetime.datetime | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
+        as_of: Global___AsOf | _collections_abc.Mapping[_builtins.str, _builtins.object] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "newest_first", b"newest_first", "page_size", b"page_size", "page_token", b"page_token", "start_time", b"start_time", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_of", b"as_of", "end_time", b"end_time", "newest_first", b"newest_first", "page_size", b"page_size", "page_token", b"page_token", "start_time", b"start_time", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -56,6 +56,17 @@ def test_pending_proposals_come_first_with_their_effects(site, auditor):
     assert auditor.column("/proposals", "Proposal")[-1] == "PROPOSAL-1"
 
 
+def test_proposals_are_shown_as_they_stood(site, auditor):
+    approval = next(site.client().list_entries(command="approve_override")).position
+    then = f"?as_of={approval - 1}"
+    assert "PROPOSAL-1 pending" in auditor.text(f"/proposals{then}")
+    assert "PROPOSAL-1 pending" in auditor.text(f"/proposals/PROPOSAL-1{then}")
+    assert "If approved now" not in auditor.text(f"/proposals{then}")
+    assert "Proposed by admin" in auditor.text(f"/{then}")
+    assert auditor.rows(f"/proposals{then}&download=csv") == []
+    assert auditor.web.get(f"/proposals/PROPOSAL-2{then}").status_code == 404
+
+
 def test_only_another_principal_who_may_decide_is_offered_to(site):
     def offered(token):
         links = Reader(site, token, allow_actions=True).links("/proposals")

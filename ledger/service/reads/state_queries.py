@@ -7,6 +7,7 @@ from msgspec.structs import asdict
 
 from ledger import api as pb
 from ledger.service.reads.debts import owed_by_collection
+from ledger.service.reads.log_view import point_of
 from ledger.service.reads.own_members import own_call_id, own_member
 from ledger.service.reads.paging import Pager, checked
 from ledger.service.reads.state_view import StateView
@@ -114,7 +115,7 @@ def list_stress_days(
 def list_proposals(view: StateView, request: pb.ListProposalsRequest) -> pb.ListProposalsResponse:
     def show(proposal: Proposal) -> pb.Proposal:
         shown = pb.Proposal(**encode(proposal), summary=summarize(view.state, proposal.override))
-        if proposal.state is ProposalState.PENDING:
+        if proposal.state is ProposalState.PENDING and not point_of(request):
             trial = try_approval(view.state, proposal.proposal_id, view.now)
             changes = map(encode, trial.changes)
             shown.MergeFrom(
