@@ -10,9 +10,10 @@ from flask.typing import ResponseReturnValue
 from ledger import api as pb
 from ledger.console.listing import LISTED, Listing, row_in
 from ledger.console.pages import pages, takes
-from ledger.console.traces import approval_of, touched
+from ledger.console.traces import touched
 from ledger.console.viewer import viewer
 from ledger.reports.lists import sheet_of
+from ledger.reports.proposals import add_results, approval_of
 from ledger.wire.codec import decode
 from statemachine.model.policy import LATEST_EDITION, Policy
 from statemachine.words.policy import FAMILY_ISSUED, MEANINGS, TOPICS, figure
@@ -48,9 +49,8 @@ def proposals() -> ResponseReturnValue:
 def proposal(proposal_id: str) -> str:
     if not (found := find_proposal(proposal_id)):
         abort(404, f"There is no proposal {proposal_id}.")
-    entry = approval_of(found) if found.state == pb.PROPOSAL_STATE_APPROVED else None
-    if entry:
-        found.MergeFrom(pb.Proposal(effects=entry.advice.effects, changes=entry.advice.changes))
+    if entry := approval_of(viewer().client, found):
+        add_results(found, entry)
     links = touched(entry.events[1:]) if entry else []
     return render_template("proposal.html", proposal=found, entry=entry, touched=links)
 

@@ -1,8 +1,7 @@
 """From a record to the entries that decided it, and from an entry to what it touched."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import Any
 
 from google.protobuf.message import Message
 
@@ -46,31 +45,19 @@ def touched(events: Iterable[pb.Event]) -> list[Link]:
     ]
 
 
-def approval_of(proposal: pb.Proposal) -> pb.Entry | None:
-    return _first(
-        lambda event: event.proposal_changed.proposal.proposal_id == proposal.proposal_id,
-        command="approve_override",
-        principal=proposal.decider,
-        start_time=proposal.decide_time,
-    )
-
-
 def review_of(increase: pb.Collection) -> pb.Entry | None:
-    return _first(
-        lambda event: event.increase_reviewed.collection.collection_id == increase.collection_id,
-        command="review_increase",
-        start_position=increase.entry_position,
-        as_of=viewer().as_of,
-    )
+    for stored in viewer().client.list_entries(
+        command="review_increase", start_position=increase.entry_position, as_of=viewer().as_of
+    ):
+        entry = pb.Entry.FromString(stored.data)
+        reviewed = (event.increase_reviewed.collection.collection_id for event in entry.events)
+        if increase.collection_id in reviewed:
+            return entry
+    return None
 
 
 def _events(position: int) -> Iterable[pb.Event]:
     return viewer().client.get_entry(entry_position=position).entry.events
-
-
-def _first(is_wanted: Callable[[pb.Event], bool], **filters: Any) -> pb.Entry | None:
-    entries = (pb.Entry.FromString(x.data) for x in viewer().client.list_entries(**filters))
-    return next((entry for entry in entries if any(map(is_wanted, entry.events))), None)
 
 
 def _ids_in(message: Message) -> Iterator[tuple[str, str]]:

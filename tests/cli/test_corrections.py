@@ -25,6 +25,8 @@ def test_a_draw_typed_ten_times_too_high(unopened):
     assert house.fund == usd("7.3bn")
     assert "As a result:" in house.as_bob(f"override approve {key}").out
     assert house.fund == usd("71.925bn")
+    results = house.as_bob(f"override show {key}").out.partition("As a result:")[2]
+    assert "increased by $64,625,000,000.00" in results
 
     house.override("void-increase INCREASE-1")
     assert "will be increased" not in house.ok("report 2014-11-04 ABC=5.9bn").out

@@ -15,6 +15,7 @@ from ledger.cli.shared.session import Session, print_json, reads, writes
 from ledger.imports.policies import read_changes
 from ledger.reports.labels import to_json
 from ledger.reports.lists import sheet_of
+from ledger.reports.proposals import add_results, approval_of
 from ledger.reports.tables import one_line
 from ledger.wire.codec import stamp
 from ledger.wire.errors import RefusedError
@@ -61,16 +62,18 @@ def list_proposals(
 @override.verb("show", examples=["override show PROPOSAL-1"])
 @reads
 def show_proposal(session: Session, proposal_id: ProposalId) -> None:
-    """Show a proposal, and what approving it now would do."""
+    """Show a proposal, and what it did or what approving it now would do."""
     key = proposal_id.upper()
     found = next((x for x in session.client.list_proposals() if x.proposal_id == key), None)
     if not found:
         message = f"There is no proposal {one_line(key)}. List them to find the id."
         raise RefusedError("UNKNOWN_PROPOSAL", message, {"proposal_id": key})
+    if approval := approval_of(session.client, found):
+        add_results(found, approval)
     if session.as_json:
         print_json({"proposal": to_json(found)})
     else:
-        session.show(found, lambda proposal: show_proposals([proposal]))
+        session.show(found, lambda proposal: show_proposals([proposal], bool(approval)))
 
 
 @override.verb("approve", examples=["override approve PROPOSAL-1 --note 'Agreed in committee'"])
