@@ -146,6 +146,17 @@ def row_in(sheet: Sheet[M], item: M) -> Row:
 def download(report: Report, file_format: str) -> Response:
     if file_format not in spreadsheets.FORMATS:
         abort(400, f"Download: give one of {', '.join(spreadsheets.FORMATS)}.")
-    spreadsheets.write(report, file_format, file := io.BytesIO())
+    spreadsheets.write(_without_unused_account(report), file_format, file := io.BytesIO())
     file.seek(0)
     return send_file(file, as_attachment=True, download_name=f"{report.title}.{file_format}")
+
+
+def _without_unused_account(report: Report) -> Report:
+    """The family-issued columns stay if a row has money in them, as one from the past can."""
+    names = [name for name in report.columns if name.startswith("family_issued")]
+    if not names or viewer().ledger.uses_family_issued:
+        return report
+    rows = list(report.rows)
+    is_used = any(row.get(name) for row in rows for name in names if name.endswith("_cents"))
+    columns = tuple(name for name in report.columns if is_used or name not in names)
+    return Report(report.title, columns, rows)

@@ -181,7 +181,8 @@ def test_a_member_sees_no_code_no_reason_for_a_hold_and_no_unused_account(site):
 
 def test_a_ledger_that_has_no_family_issued_account_shows_none(site):
     line = f"LINE-{submit(site, [(CREDIT, '7m', 'Unclear')])}-1"
-    for path in ("/", "/members", "/policy", f"/suspense/{line}/allocate"):
+    downloads = ("/members?download=csv", "/members/ABC/statement.csv")
+    for path in ("/", "/members", "/policy", f"/suspense/{line}/allocate", *downloads):
         assert "family" not in read(site, site.bob, path).text.lower(), path
 
 
