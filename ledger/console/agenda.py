@@ -221,5 +221,5 @@ def _bank(bank: pb.Reconciliation) -> Iterator[Task]:
             yield Task(Urgency.FAULT, words, fault.text, url, status, fault.amount_cents)
     if count := bank.suspense_count:
         lines, url = counted(count, "bank line"), link("bank", _anchor="suspense")
-        detail = f"They hold {both_sides(bank.suspense_credits_cents, bank.suspense_debits_cents)}."
+        detail = f"It holds {both_sides(bank.suspense_credits_cents, bank.suspense_debits_cents)}."
         yield Task(Urgency.WAITING, "{} in suspense", lines, url, "to allocate", detail=detail)

@@ -32,7 +32,7 @@ def overview() -> ResponseReturnValue:
         status=status,
         tasks=tasks,
         names={
-            key: client.get_position(member_id=key).member.name
+            key: client.get_position(member_id=key, as_of=as_of).member.name
             for key in {task.member_id for task in tasks if task.member_id}
         },
         policy=client.get_policy(as_of=as_of).policy,

@@ -6,6 +6,7 @@ import pytest
 from ledger import api as pb
 from ledger.console.agenda import time_left
 from tests.support.browser import clipped, console_of, sign_in
+from tests.support.reader import Reader
 from tests.support.server import Server
 from tests.support.stories import HOSTILE_NAME, advance, open_fund, report
 from tests.support.world import usd
@@ -73,6 +74,19 @@ def test_a_member_lands_on_what_it_owes_and_may_follow_every_link(page, bad_day)
     assert ([text for text in wanted if text not in words], "JKL" in words) == ([], False)
     links = set(page.eval_on_selector_all("a", "links => links.map(a => a.href)"))
     assert [url for url in links if not page.request.get(url).ok] == []
+
+
+def test_the_desk_of_a_past_time_keeps_the_names_of_then(bad_day):
+    client = bad_day.client()
+    cited = f"/?as_of={client.get_ledger().entry_count - 1}"
+    client.put_members(members=[{"member_id": "JKL", "name": "Renamed"}])
+    assert "Member JKL" in Reader(bad_day, bad_day.token).text(cited)
+
+
+def test_the_header_is_one_line_on_a_laptop(page, bad_day):
+    sign_in(page, bad_day.url, bad_day.add_principal("risk.committee", "committee"))
+    brand, who = (page.locator(name).bounding_box() for name in (".brand", ".who"))
+    assert who["y"] < brand["y"] + brand["height"]
 
 
 def test_no_amount_or_deadline_is_clipped(page, bad_day):
