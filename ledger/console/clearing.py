@@ -33,6 +33,10 @@ def allocate(line_id: str) -> ResponseReturnValue:
     def override() -> pb.Override:
         return pb.Override(allocate_line=write())
 
+    def describe(reply: pb.AllocateLineResponse) -> effects.Effect:
+        is_preview = not reply.HasField("entry_position")
+        return effects.allocation(reply, _waiting(line_id).line if is_preview else None)
+
     def choose(problem: str) -> str:
         calls = list(viewer().client.list_calls(state=pb.CALL_STATE_CALLED))
         members = list(viewer().client.list_members())
@@ -41,9 +45,7 @@ def allocate(line_id: str) -> ResponseReturnValue:
     require_role("AllocateLine")
     if not _is_given("call_id", "member_id"):
         return choose("")
-    return ask(
-        Question("Allocate", line_id, write, effects.allocation, _suspense(), "", choose, override)
-    )
+    return ask(Question("Allocate", line_id, write, describe, _suspense(), "", choose, override))
 
 
 @actions.route("/suspense/<line_id>/pair", methods=BOTH)
@@ -112,10 +114,15 @@ def _is_given(*names: str) -> bool:
     return any(request.args.get(name, "").strip() for name in names)
 
 
-def _choose(template: str, line_id: str, problem: str, **context: object) -> str:
+def _waiting(line_id: str) -> pb.SuspenseItem:
     waiting = viewer().client.list_suspense(search=line_id)
     if not (item := next((x for x in waiting if x.line.line_id == line_id.upper()), None)):
         abort(404, f"{line_id} is not in suspense.")
+    return item
+
+
+def _choose(template: str, line_id: str, problem: str, **context: object) -> str:
+    item = _waiting(line_id)
     facts = effects.line_facts(item.line)
     return render_template(template, item=item, facts=facts, problem=problem, **context)
 

@@ -63,10 +63,14 @@ def hold(reply: pb.PlaceHoldResponse) -> Effect:
     return Effect(f"{member_id} is on hold", [], results)
 
 
-def allocation(reply: pb.AllocateLineResponse) -> Effect:
+def allocation(reply: pb.AllocateLineResponse, before: pb.BankLine | None) -> Effect:
+    """A new form for the same part is a new request, so its preview says what went before."""
+    warnings = list(reply.warnings)
+    if before and (gone := before.stated.amount_cents - before.suspense_cents):
+        warnings.append(f"{dollars(gone)} of this line has left suspense already. This books more.")
     facts = [*line_facts(reply.line), ("Left in suspense", dollars(reply.line.suspense_cents))]
     headline = f"{reply.line.line_id} is allocated"
-    return Effect(headline, facts, list(reply.effects), list(reply.warnings))
+    return Effect(headline, facts, list(reply.effects), warnings)
 
 
 def pairing(reply: pb.PairLineResponse) -> Effect:

@@ -74,6 +74,8 @@ def test_another_clients_write_asks_nothing_again_and_going_back_books_nothing_m
     assert "is booked as $2,000,000.00 paid into ABC-1" in text(page)
     follow(page, "ABC-1")
     follow(page, line)
+    page.goto(f"{site.url}/suspense/{line}/allocate?call_id=ABC-1&amount=2m")
+    assert "Warning: $2,000,000.00 of this line has left suspense already" in text(page)
 
 
 def test_a_mistake_keeps_the_form(page, site):
