@@ -132,7 +132,7 @@ def _about(group: pb.DebtGroup, item: pb.DebtGroup.Item, status: pb.GetStatusRes
         return task
     detail = f"Owing most: {', '.join(line.member_id for line in brief.largest[:3])}."
     if earlier_cents := brief.shortfall_cents - item.amount_cents:
-        detail += f" It also waits for {dollars(earlier_cents)} that is due earlier."
+        detail += f" It also waits for {dollars(earlier_cents)} that is due no later."
     if brief.collection.kind == pb.COLLECTION_KIND_MONTHLY:
         detail += " Barred margin is released once all have paid."
     words = f"{{}} waits for {counted(brief.short_member_count, 'member')}"
