@@ -31,8 +31,7 @@ def test_each_value_and_its_message_have_the_same_fields():
         if issubclass(cls, Value):
             message = getattr(pb, name, None) or getattr(pb, f"{name}Request")
             unstored = {
-                "request_id",
-                "validate_only",
+                *("request_id", "validate_only", "changes"),
                 *("text", "uid", "payment_reference", "summary", "effects", "obstacle"),
             }
             fields, own = set(message.DESCRIPTOR.fields_by_name), set(cls.__struct_fields__)
