@@ -229,6 +229,9 @@ def _of_an_allocation(state: State, command: c.AllocateLine) -> Iterator[str]:
             f"{line.line_id} looks like the return of money that was sent out, and not a payment. "
             "If a payout came back, reverse its withdrawal and pair the two lines instead."
         )
+    if command.member_id and (cents := command.amount_cents or line.suspense_cents):
+        contribution = c.RecordContribution(member_id, cents, account=command.account)
+        yield from _of_a_contribution(state, contribution)
     if member_id not in state.unconfirmed_counts:
         return
     amounts = {command.amount_cents, line.suspense_cents, stated.amount_cents}

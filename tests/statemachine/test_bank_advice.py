@@ -51,6 +51,14 @@ def test_an_allocation_warns_of_the_members_payments_that_match_the_line(world, 
     assert warnings(world, c.AllocateLine(line_id, member_id="JKL")) == ()
 
 
+def test_an_allocation_far_above_the_requirement_is_warned_of(world):
+    line_id = suspended(world, world.credit("9bn"))
+    whole = c.AllocateLine(line_id, member_id="JKL")
+    (warning,) = warnings(world, whole)
+    assert "far above its requirement" in warning
+    assert warnings(world, c.AllocateLine(line_id, usd("5m"), member_id="JKL")) == ()
+
+
 @pytest.mark.parametrize(("text", "reversal"), [("", True), (references.of_withdrawal(3), False)])
 def test_an_allocation_warns_of_a_return(world, text, reversal):
     line_id = suspended(world, world.credit("5m", text, reversal=reversal))
