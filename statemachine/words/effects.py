@@ -293,7 +293,7 @@ def _of_a_default(event: e.Event) -> str:
                 f"frozen. Its requirement of {dollars(cents)} is shared among the survivors."
             )
         case e.ReplenishmentOpened(collection):
-            amount = dollars(collection.amount_cents)
+            amount = f"{dollars(collection.amount_cents)} and any earlier shortfall"
             return f"The fund is to be replenished by {amount} {_due(collection)}."
         case e.LossStated(default):
             layers = default.waterfall

@@ -65,7 +65,9 @@ WORDING = {
     NoticeKind.DEFAULT_DECLARED: "{subject} is declared in default, and its money is frozen.",
     NoticeKind.LOSS_STATED: "The loss from the default of {subject} is stated as {amount}.",
     NoticeKind.DEFAULT_CLOSED: "The default of {subject} is closed. It stays inactive.",
-    NoticeKind.REPLENISHMENT_OPENED: "{subject} replenishes the fund by {amount}, due at {due}.",
+    NoticeKind.REPLENISHMENT_OPENED: (
+        "{subject} replenishes the fund by {amount} and any earlier shortfall, due at {due}."
+    ),
     NoticeKind.BALANCE_MOVED: "{amount} is moved from {subject}, into its clearing fund balance.",
     NoticeKind.INTEREST_PAID: "Your interest for {subject} is {amount}, in your fund balance.",
     NoticeKind.FEE_CHARGED: "A fee of {amount} is taken from your clearing fund balance.",

@@ -172,3 +172,10 @@ def test_a_new_edition_says_that_it_is_for_good_and_what_it_alone_brings():
 
 def test_each_difference_between_editions_has_words():
     assert set(BROUGHT) == {name for name in vars(Edition) if not name.startswith("_")}
+
+
+def test_a_replenishment_does_not_pass_its_amount_off_as_all_that_is_owed():
+    in_default(world := World())
+    key = world.propose(c.SetLoss("ABC", world.state.balance_cents("ABC") + M))
+    effects = " ".join(try_approval(world.state, key, world.state.now).effects)
+    assert "replenished by $1,000,000.00 and any earlier shortfall" in effects
