@@ -193,6 +193,8 @@ class Client:
     def send(self, request: Message, *, var_positions: bool = True) -> Any:
         """Send any request message as it is, apart from filling in a write's empty request ids.
 
+        The commands of an independent batch must bring their own.
+
         With `var_positions=False` the server may leave that long list out of its reply to a
         position report. It is the same request either way, so a retry can ask for the list.
         """
@@ -403,9 +405,16 @@ def _with_request_ids(original: Message) -> Message:
         # Made from the batch's id, so that the batch sent again under that id is the same request.
         stem = uuid.uuid5(uuid.NAMESPACE_OID, request.request_id).hex
         for index, command in enumerate(request.commands):
-            part = getattr(command, command.WhichOneof("kind") or "", None)
-            if getattr(part, "request_id", None) == "":
-                setattr(part, "request_id", f"{stem}.{index:03}")  # noqa: B010
+            kind = command.WhichOneof("kind") or ""
+            part = getattr(command, kind, None)
+            if getattr(part, "request_id", None) != "":
+                continue
+            if request.independent:
+                # No entry ties this batch's id to its commands. Sent again without one of them,
+                # the rest would get other ids, and be booked twice.
+                field = f"commands[{index}].{kind}.request_id"
+                raise invalid_field(field, "is required in an independent batch")
+            setattr(part, "request_id", f"{stem}.{index:03}")  # noqa: B010
     made: Message = request
     return made
 

@@ -3,7 +3,7 @@
 import pytest
 
 from ledger.client import RefusedError
-from tests.support.stories import report
+from tests.support.stories import open_fund, refused, report
 
 
 def deposit(request_id, cents, reference=""):
@@ -20,7 +20,8 @@ def test_each_command_has_the_answer_that_it_would_have_had_alone(server, client
     alone = client.record_deposit(request_id="a", call_id="ABC-1", amount_cents=1)
     commands = [
         *(deposit("a", 1), deposit("b", 2, "W"), deposit("c", 2, "W"), deposit("d", 0)),
-        *(deposit("b", 2, "W"), deposit("b", 3), deposit("e", 4), {"advance_clock": {}}),
+        *(deposit("b", 2, "W"), deposit("b", 3), deposit("e", 4)),
+        {"advance_clock": {"request_id": "f"}},
     ]
     expected = [1, 3, "DUPLICATE_REFERENCE", "INVALID_FIELD", 3, "REQUEST_ID_REUSED", 7]
     expected.append("INVALID_FIELD")
@@ -48,7 +49,19 @@ def test_a_member_is_denied_only_the_commands_that_are_not_its_own(server, clien
     client.record_contribution(member_id="ABC", amount_cents=5)
     member = server.client(server.add_principal("abc-desk", "member", member_ids=["ABC"]))
     commands = [
-        {"withdraw_surplus": {"member_id": key, "amount_cents": 5}} for key in ("JKL", "ABC")
+        {"withdraw_surplus": {"request_id": key, "member_id": key, "amount_cents": 5}}
+        for key in ("JKL", "ABC")
     ]
     batch = member.submit_batch(commands=commands, independent=True)
     assert [x.error.reason for x in batch.replies] == ["PERMISSION_DENIED", ""]
+
+
+def test_the_client_makes_up_no_id_that_would_change_with_a_commands_place(servers):
+    client = open_fund(servers().start().client())
+    report(client, ABC="6.4bn")
+    queue = [deposit("a", 1), deposit("", 2)]
+    for commands in (queue, queue[1:]):
+        error = refused(client.submit_batch, request_id="q", commands=commands, independent=True)
+        field = f"commands[{len(commands) - 1}].record_deposit.request_id"
+        assert error.metadata["field"] == field
+    assert client.get_call(call_id="ABC-1").call.paid_cents == 0
