@@ -3101,6 +3101,7 @@ class SubmitBatchRequest(_message.Message):
     independent: _builtins.bool
     """Each command is accepted or refused alone, under its own request id, as if it had been sent by
     itself. They share one commit. The batch's own id is then not stored, and it has no entry.
+    So a client must not make the commands' ids from their places in the batch.
     """
     @_builtins.property
     def commands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Command]: ...
