@@ -52,8 +52,10 @@ class Budgets:
             self._told[principal] = self._clock()
             details = {"principal": principal, "budget": budget.what}
             _log.warning("a member's token is over its budget", extra=details)
-        message = (
-            f"{principal} has used up its budget of {budget.what}, and nothing was stored. "
-            f"Try again in {seconds:,} s."
-        )
-        return UnavailableError("OVERLOADED", message, {"retry_after_seconds": str(seconds)})
+        message = f"{principal} has used up its budget of {budget.what}. Try again in {seconds:,} s"
+        if budget is not READS:
+            message += (
+                ", with the same request id: "
+                "this attempt stored nothing, but an earlier one may have"
+            )
+        return UnavailableError("OVERLOADED", f"{message}.", {"retry_after_seconds": str(seconds)})

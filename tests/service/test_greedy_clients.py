@@ -32,6 +32,20 @@ def test_refused_batches_use_up_a_members_budget_and_then_store_nothing(servers)
         staff.submit_batch(commands=commands)
 
 
+def test_a_retry_that_is_over_budget_is_not_told_that_its_write_was_never_stored(servers):
+    server = servers().start()
+    open_fund(server.client()).record_contribution(member_id="ABC", amount_cents=5)
+    token = server.add_principal("abc-desk", "member", member_ids=["ABC"])
+    member = server.client(token, retry_seconds=0)
+    withdrawal = {"request_id": "mine", "member_id": "ABC", "amount_cents": 1}
+    commands = [{"withdraw_surplus": withdrawal}, *[{}] * 999]
+    for _ in range(COMMANDS.most // len(commands)):
+        batch = member.submit_batch(commands=commands, independent=True)
+    assert batch.replies[0].withdraw_surplus.entry_position
+    with pytest.raises(UnavailableError, match=r"same request id.*an earlier one may have"):
+        member.submit_batch(commands=commands, independent=True)
+
+
 def test_a_budget_comes_back_with_time_and_is_each_principals_own():
     now = [0.0]
     budgets, counted = Budgets(lambda: now[0]), metrics.OVER_BUDGET.labels("greedy")
