@@ -55,6 +55,12 @@ _RETRIED = {
     "CLOCK_WRONG",
 }
 _NO_VERDICT = {*_RETRIED, "INTERNAL", "LOG_DAMAGED"}
+# Refusals made before the request id is looked up, which say nothing of an earlier attempt.
+_BEFORE_THE_ID = {
+    "UNAUTHENTICATED": "the token has since lost access",
+    "PERMISSION_DENIED": "the token has since lost access",
+    "SERVER_TOO_OLD": "the server that answered since is older, and lacks this method",
+}
 _LEAST_SILENCE_SECONDS, _MOST_SILENCE_SECONDS = 1, 4
 _OPTIONS = [
     ("grpc.max_receive_message_length", -1),
@@ -214,8 +220,8 @@ class Client:
                 return stub(data, metadata=metadata, timeout=self._timeout)
             except grpc.RpcError as failure:
                 error = _translate(failure, self._addresses[server])
-            if in_doubt and error.reason in ("UNAUTHENTICATED", "PERMISSION_DENIED"):
-                message = "An earlier attempt got no answer, and the token has since lost access."
+            if in_doubt and (cause := _BEFORE_THE_ID.get(error.reason)):
+                message = f"An earlier attempt got no answer, and {cause}."
                 raise _with_id(UnavailableError("OUTCOME_UNKNOWN", message), request)
             if not self._wait_to_retry(error, server, pauses):
                 raise _with_id(error, request)

@@ -145,3 +145,19 @@ def test_a_method_that_an_older_server_lacks_says_so_at_once():
             assert caught.value.reason == "SERVER_TOO_OLD"
     finally:
         older.stop(None)
+
+
+def test_an_older_server_cannot_refuse_a_write_that_another_may_have_booked(server):
+    older = grpc.server(ThreadPoolExecutor(1))
+    both = [server.address, f"127.0.0.1:{older.add_insecure_port('127.0.0.1:0')}"]
+    older.start()
+    try:
+        with Client(both, server.token, timeout=1) as client:
+            open_fund(server.client())
+            client.get_ledger()
+            with writes_held_up(server), pytest.raises(UnavailableError) as caught:
+                client.record_contribution(request_id="mine", member_id="ABC", amount_cents=1)
+    finally:
+        older.stop(None)
+    assert caught.value.reason == "OUTCOME_UNKNOWN"
+    assert caught.value.metadata == {"request_id": "mine"}
