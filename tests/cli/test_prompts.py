@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.server import run
 from tests.support.terminal import at_terminal
+from tests.support.world import usd
 
 
 @pytest.fixture
@@ -55,3 +56,28 @@ def test_nothing_else_asks(live, servers):
     assert typed(live, "member put D", stderr=subprocess.DEVNULL)[::2] == (0, 1)
     assert typed(servers().start(), "member put E")[::2] == (0, 1)
     assert "--yes" in run("import", "--help").out
+
+
+def test_approving_and_sending_a_payout_each_show_it_and_ask(live, monkeypatch):
+    tess = live.client()
+    bob = live.client(token := live.add_principal("bob", "committee", "treasury"))
+    payee = {"name": "Alder", "routing_number": "123456780", "account_number": "99887766"}
+    tess.open_fund(base_amount_cents=usd("6bn"))
+    tess.record_contribution(member_id="ABC", amount_cents=usd("5m"))
+    for override in (
+        {"set_payee": {"member_id": "ABC", **payee}},
+        {"change_policy": {"policy": {"dual_control": True}, "fields": ["dual_control"]}},
+    ):
+        proposal = tess.propose_override(override=override, reason="Going live").proposal
+        bob.approve_override(proposal_id=proposal.proposal_id)
+    tess.withdraw_surplus(member_id="ABC", amount_cents=usd("5m"))
+    monkeypatch.setenv("MARGIN_LEDGER_TOKEN", token)
+
+    for verb in ("approve", "send"):
+        assert typed(live, f"payout {verb} PAYOUT-1", answer="n\n")[::2] == (1, 0)
+        code, screen, added = typed(live, f"payout {verb} PAYOUT-1", answer="y\n")
+        shown = screen.partition("If you go ahead:")[2].partition("[y/N]")[0]
+        assert (code, added) == (0, 1)
+        assert "$5,000,000.00" in shown
+        assert "Alder, account ****7766" in shown
+    assert tess.get_payout(payout_id="PAYOUT-1").payout.sender == "bob"
