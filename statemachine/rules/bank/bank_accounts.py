@@ -9,8 +9,7 @@ from statemachine.model.commands import AddBankAccount, RemoveBankAccount, Resta
 from statemachine.model.editions import edition_of
 from statemachine.model.refusals import Reason, RefusedError, invalid
 from statemachine.rules.bank.breaks import tell_of_debit
-from statemachine.rules.bank.matching import suspend
-from statemachine.rules.bank.suspense import line_without_a_statement
+from statemachine.rules.bank.placing import line_without_a_statement, suspend
 from statemachine.state import State
 
 

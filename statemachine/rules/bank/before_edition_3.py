@@ -20,8 +20,9 @@ from statemachine.model.bank_values import (
 from statemachine.model.commands import (
     SubmitStatement,
 )
-from statemachine.rules.bank.matching import Matcher, hold_payers, suspend
+from statemachine.rules.bank.matching import Matcher
 from statemachine.rules.bank.naming import Destination
+from statemachine.rules.bank.placing import hold_payers, suspend
 from statemachine.rules.bank.sorting import Arrival, Sorted
 from statemachine.state import State
 from statemachine.state.payments import PaymentKey, items_of

@@ -24,10 +24,10 @@ from statemachine.model.editions import edition_of
 from statemachine.model.values import NoticeKind
 from statemachine.rules.bank import before_edition_3, breaks, sequence, sorting, takebacks
 from statemachine.rules.bank.bank_accounts import account_of, require_not_future
-from statemachine.rules.bank.matching import Matcher, references_of, suspend
+from statemachine.rules.bank.matching import Matcher
 from statemachine.rules.bank.naming import Names
+from statemachine.rules.bank.placing import line_without_a_statement, references_of, suspend
 from statemachine.rules.bank.sorting import Arrival, Sorted
-from statemachine.rules.bank.suspense import line_without_a_statement
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
 from statemachine.state.payments import PaymentKey

@@ -12,8 +12,6 @@ from statemachine.model.bank_values import (
     Basis,
     Booking,
     Direction,
-    StatementLine,
-    line_id_of,
     place_of,
 )
 from statemachine.model.commands import (
@@ -28,8 +26,14 @@ from statemachine.model.refusals import Reason, RefusedError, invalid
 from statemachine.model.values import Account, PayoutState
 from statemachine.rules import calls, payouts
 from statemachine.rules.bank.breaks import tell_of_debit
-from statemachine.rules.bank.matching import book, confirm, references_of, suspend
 from statemachine.rules.bank.naming import Destination
+from statemachine.rules.bank.placing import (
+    book,
+    confirm,
+    line_without_a_statement,
+    references_of,
+    suspend,
+)
 from statemachine.rules.bank.reconciliation import reconcile
 from statemachine.rules.bank.takebacks import reversal_of
 from statemachine.rules.checks import require_approval_if, require_edition
@@ -175,13 +179,6 @@ def reopen_lines(state: State, booking: Booking) -> list[e.LineSuspended]:
         line = line_without_a_statement(state, 1, booking.direction, cents, text)
         events.append(suspend(line, cents, Basis.BOOKING_REVERSED))
     return events
-
-
-def line_without_a_statement(
-    state: State, number: int, direction: Direction, cents: int, text: str
-) -> BankLine:
-    stated = StatementLine(state.today, direction, cents, text=(text,))
-    return BankLine(line_id_of(state.stamp.position, number), "", stated, final=True)
 
 
 def _in_suspense(state: State, line_id: str) -> BankLine:

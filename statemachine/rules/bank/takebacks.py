@@ -22,8 +22,8 @@ from statemachine.model.editions import edition_of
 from statemachine.model.values import NoticeKind
 from statemachine.rules.bank import breaks
 from statemachine.rules.bank.likeness import Shelf, ids_of
-from statemachine.rules.bank.matching import hold_payers, suspend
 from statemachine.rules.bank.naming import Destination, Names, destination_of
+from statemachine.rules.bank.placing import hold_payers, suspend
 from statemachine.rules.bank.sorting import held_in
 from statemachine.state import State
 from statemachine.state.bank import HeldLine
