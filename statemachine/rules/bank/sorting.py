@@ -1,16 +1,13 @@
 """Which of a statement's lines are new, so that no wire is booked twice.
 
 Final statements are the truth, and each of their lines is money. An intraday line is booked early
-only if it cannot be one that is held. A *batch* is several payments that one file may give as
-items and another as a total.
+only if it cannot be one that is held.
 """
 
-from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
 from typing import NamedTuple
 
 from statemachine.model import events as e
@@ -21,7 +18,8 @@ from statemachine.model.bank_values import (
     place_of,
 )
 from statemachine.model.commands import SubmitStatement
-from statemachine.rules.bank.likeness import Lookout, ids_of, is_near
+from statemachine.rules.bank.batches import Batches
+from statemachine.rules.bank.likeness import Lookout, ids_of
 from statemachine.rules.bank.naming import Destination, Names
 from statemachine.state import State
 from statemachine.state.bank import HELD_DAYS, HeldLine
@@ -59,7 +57,7 @@ def held_in(state: State, account_id: str) -> list[HeldLine]:
 
 def sort_intraday(state: State, account_id: str, statement: SubmitStatement) -> Sorted:
     held, names, found = held_in(state, account_id), Names(state), Sorted()
-    lookout, batches, rest = Lookout(names, held), _Batches(held), []
+    lookout, batches, rest = Lookout(names, held), Batches(held), []
     same = lookout.take(dict(enumerate(statement.lines)), same_day=True)
     for number, line in enumerate(statement.lines):
         if number in same:
@@ -158,74 +156,6 @@ def _take_alike(lookout: Lookout, lines: dict[int, StatementLine]) -> dict[int, 
     return same | lookout.take(rest, same_day=False)
 
 
-class _Items(NamedTuple):
-    lines: list[HeldLine]
-    cents: int
-
-
-class _Batches:
-    """The held lines that could be the items of a total, or the total of an item.
-
-    It keeps each answer, since thousands of lines may have one reference.
-    """
-
-    def __init__(self, lines: Iterable[HeldLine]) -> None:
-        self._items: dict[tuple[str, Direction], list[HeldLine]] = {}
-        self._by_id: dict[tuple[str, Direction], list[HeldLine]] = {}
-        self._taken = set[str]()
-        self._marked, self._unmarked = cache(self._find_marked), cache(self._find_unmarked)
-        self._totals = cache(self._find_totals)
-        for held in lines:
-            direction = held.line.stated.direction
-            for key in {x.batch_reference.upper() for x in held.tellings} - {""}:
-                self._items.setdefault((key, direction), []).append(held)
-            if not any(x.batch_reference for x in held.tellings):
-                for key in ids_of(*held.tellings):
-                    self._by_id.setdefault((key, direction), []).append(held)
-
-    def items_of(self, total: StatementLine) -> _Items | None:
-        keys = () if total.batch_reference else sorted(ids_of(total))
-        found = (self._marked(key, total.direction, total.booking_date) for key in keys)
-        return next(filter(None, found), None)
-
-    def unmarked_items_of(self, total: StatementLine) -> _Items | None:
-        """Release 1.1.0 marked no items. One with no reference of its own had the batch's."""
-        return self._unmarked(total.reference.upper(), total.direction, frozenset(total.dates))
-
-    def total_of(self, item: StatementLine) -> HeldLine | None:
-        """The first that is larger."""
-        rising = self._totals(item.batch_reference.upper(), item.direction, item.booking_date)
-        place = bisect(rising, item.amount_cents, key=lambda x: x.line.stated.amount_cents)
-        return rising[place] if place < len(rising) else None
-
-    def take(self, items: _Items) -> None:
-        self._taken.update(x.line.line_id for x in items.lines)
-        self._marked.cache_clear()
-        self._unmarked.cache_clear()
-
-    def _find_marked(self, key: str, direction: Direction, day: date) -> _Items | None:
-        return self._free(x for x in self._items.get((key, direction), ()) if is_near(day, x))
-
-    def _find_unmarked(
-        self, key: str, direction: Direction, days: frozenset[date]
-    ) -> _Items | None:
-        lines = self._by_id.get((key, direction), ())
-        items = self._free(x for x in lines if days & x.line.stated.dates)
-        return items if items and len(items.lines) > 1 else None
-
-    def _find_totals(self, key: str, direction: Direction, day: date) -> list[HeldLine]:
-        rising: list[HeldLine] = []
-        for x in self._by_id.get((key, direction), ()):
-            least = rising[-1].line.stated.amount_cents if rising else 0
-            if x.line.stated.amount_cents > least and is_near(day, x):
-                rising.append(x)
-        return rising
-
-    def _free(self, lines: Iterable[HeldLine]) -> _Items | None:
-        free = [x for x in lines if x.line.line_id not in self._taken]
-        return _Items(free, sum(x.line.stated.amount_cents for x in free)) if free else None
-
-
 def _sort_batches(
     state: State,
     lines: dict[int, StatementLine],
@@ -235,7 +165,7 @@ def _sort_batches(
     found: Sorted,
 ) -> set[int]:
     """Set totals against items, either way round. Gives the lines that do not add up."""
-    batches = _Batches(x for x in intraday if x.line.line_id not in taken)
+    batches = Batches(x for x in intraday if x.line.line_id not in taken)
     doubtful, numbers_by_total = set[int](), dict[str, list[int]]()
     for number, line in lines.items():
         marked = batches.items_of(line)
@@ -284,7 +214,7 @@ def _seem_held(
     """A line with no id, or with one that the bank has changed, is known only by its figures."""
     figures = Counter(x.line.stated.identity[:3] for x in earlier)
     figures.subtract(x.line.stated.identity[:3] for x in taken)
-    batches, found = _Batches(earlier), set()
+    batches, found = Batches(earlier), set()
     for number, line in lines.items():
         figures[line.identity[:3]] -= 1
         is_forgotten = (closed_day - line.booking_date).days > HELD_DAYS
