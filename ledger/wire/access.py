@@ -8,7 +8,7 @@ from statemachine.model import commands as c
 from statemachine.model.commands import Command, MemberCommand
 from statemachine.model.editions import edition_of
 from statemachine.model.values import Principal, Role
-from statemachine.rules.administration import is_valid
+from statemachine.rules.principals import is_valid
 from statemachine.state import State
 
 NOBODY = ""  # no member has this id, so only a principal that reaches everyone covers it

@@ -24,6 +24,7 @@ from statemachine.rules import (
     months,
     opening,
     payouts,
+    principals,
     reversals,
     sizing,
     transfers,
@@ -144,9 +145,9 @@ def _carry_out(state: State, override: c.Override, proposed: Proposed) -> Events
         case c.PairLine():
             return suspense.pair_line(state, override, approved=True)
         case c.AddPrincipal():
-            return administration.add_principal(state, override, proposed.principal)
+            return principals.add_principal(state, override, proposed.principal)
         case c.RotateToken():
-            return administration.rotate_token(state, override, proposed.principal)
+            return principals.rotate_token(state, override, proposed.principal)
         case _:
             assert_never(override)
 

@@ -18,7 +18,7 @@ from statemachine.model import references
 from statemachine.model.bank_values import Direction
 from statemachine.model.policy import Policy
 from statemachine.model.values import Account, PayoutState, Role
-from statemachine.rules import administration, payouts
+from statemachine.rules import payouts, principals
 from tests.support.banking import ACCOUNT, BankWorld
 from tests.support.world import usd
 
@@ -193,7 +193,7 @@ def forget_the_requester(state, _, real=payouts.request):
     [
         (payouts, "request", forget_the_requester, "only-treasury", "a payout went ahead"),
         (payouts, "request", lambda *_: (), "only-member", "cash left with no payout"),
-        (administration, "require_approval_if", lambda *_: None, "only-admin", "a second token"),
+        (principals, "require_approval_if", lambda *_: None, "only-admin", "a second token"),
     ],
 )
 def test_a_missing_guard_is_found(monkeypatch, module, guard, stand_in, name, finding):

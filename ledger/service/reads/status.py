@@ -13,8 +13,8 @@ from statemachine.basics.calendar import add_months, month_of
 from statemachine.model.bank_values import Direction
 from statemachine.model.policy import LATEST_EDITION
 from statemachine.model.values import Account, Collection, Role
-from statemachine.rules.administration import is_valid
 from statemachine.rules.holds import holds_in_force
+from statemachine.rules.principals import is_valid
 from statemachine.state import State
 from statemachine.words.defaults import all_actions
 
