@@ -10,8 +10,8 @@ from statemachine.model import commands as c
 from statemachine.model import events as e
 from statemachine.model.values import Account, Principal
 from statemachine.state import State
-from statemachine.words.effects import some_of
 from statemachine.words.payees import describe_payee
+from statemachine.words.phrases import some_of
 from statemachine.words.policy import MEANINGS, figure, what_editions_bring
 
 Figures = dict[str, str]

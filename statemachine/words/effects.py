@@ -7,20 +7,16 @@ from statemachine.basics.money import dollars, percent
 from statemachine.books.accounts import Book, change_in, house
 from statemachine.evolve import lines_of
 from statemachine.model import events as e
-from statemachine.model.bank_values import BankLine, Basis, Booking, Direction
-from statemachine.model.values import Account, Collection
+from statemachine.model.bank_values import Basis, Booking, Direction
+from statemachine.model.values import Collection
 from statemachine.rules.increase import increase_for
 from statemachine.state import State
 from statemachine.words.defaults import survivors_of
 from statemachine.words.payees import describe_payee
+from statemachine.words.phrases import account_name, describe_line, some_of
 
-_MOST_LISTED = 50
+_MOST_SENTENCES = 50
 _MOST_SURVIVORS = 200
-_ACCOUNTS = {
-    Account.CLEARING_FUND: "the clearing fund",
-    Account.FAMILY_ISSUED: "the family-issued account",
-    Account.RELEASED_MARGIN: "released margin",
-}
 
 # Events that need no sentence, since the command, a notice or `explain` already says it all.
 _UNSPOKEN = (
@@ -54,22 +50,6 @@ BASES = {
 }
 
 
-def describe_line(line: BankLine) -> str:
-    stated = line.stated
-    reference = f" with the reference {stated.reference}" if stated.reference else ""
-    amount = f"a {stated.direction.name.lower()} of {dollars(stated.amount_cents)}"
-    return f"{line.line_id} ({amount} on {stated.booking_date}{reference})"
-
-
-def account_name(account: Account) -> str:
-    return _ACCOUNTS[account]
-
-
-def some_of(items: Sequence[str]) -> str:
-    rest = len(items) - _MOST_LISTED
-    return ", ".join(items[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
-
-
 def projected_increase_cents(state: State) -> int:
     """What the pending test will give, if its parties pay all their calls."""
     net_draws = [
@@ -83,8 +63,8 @@ def describe_effects(state: State, events: Sequence[e.Event]) -> tuple[str, ...]
     """`state` is the one that the events have left."""
     rest_of_events = [x for x in events if not (isinstance(x, e.FundApplied) and x.survivor)]
     sentences = list(describe_events(rest_of_events))
-    if (rest := len(sentences) - _MOST_LISTED) > 0:
-        sentences[_MOST_LISTED:] = [f"There are {rest:,} more changes."]
+    if (rest := len(sentences) - _MOST_SENTENCES) > 0:
+        sentences[_MOST_SENTENCES:] = [f"There are {rest:,} more changes."]
     sentences += _of_the_survivors(state, events)
     if any(isinstance(event, e.FundRestated | e.IncreaseVoided) for event in events):
         surpluses = (

@@ -12,8 +12,9 @@ from statemachine.model.values import Default, Payout, ProposalState
 from statemachine.words import arithmetic
 from statemachine.words.arithmetic import Explanation
 from statemachine.words.defaults import charges_of
-from statemachine.words.effects import describe_events, describe_line
+from statemachine.words.effects import describe_events
 from statemachine.words.payees import describe_payee
+from statemachine.words.phrases import describe_line
 
 E = TypeVar("E", bound=e.Event)
 

@@ -12,7 +12,7 @@ from statemachine.model.bank_values import BankLine, Booking, Direction, place_o
 from statemachine.model.values import Account, Call
 from statemachine.rules.bank.naming import Names, destination_of, is_open
 from statemachine.state import State
-from statemachine.words.effects import account_name, describe_line
+from statemachine.words.phrases import account_name, describe_line
 from statemachine.words.returns import Returns
 
 _MOST = 5

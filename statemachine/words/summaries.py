@@ -7,8 +7,8 @@ from statemachine.basics.calendar import chicago_time
 from statemachine.basics.money import dollars
 from statemachine.model import commands as c
 from statemachine.state import State
-from statemachine.words.effects import account_name, describe_line, some_of
 from statemachine.words.payees import describe_payee
+from statemachine.words.phrases import account_name, describe_line, some_of
 from statemachine.words.policy import MEANINGS, figure
 
 
