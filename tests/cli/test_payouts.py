@@ -9,7 +9,7 @@ import xmlschema
 
 from ledger.cli.shared.databases import open_database
 from ledger.console.message_tables import outline
-from ledger.service import health, metrics
+from ledger.service import gauges, metrics
 from ledger.service.writes.committer import Committer
 from tests.support.server import run
 from tests.support.statements import ACCOUNT, Wire, camt
@@ -132,7 +132,7 @@ def test_the_metrics_count_payouts_and_what_is_owed(team):
     team.ok("payout send PAYOUT-1")
     team.house.server.stop()
     with open_database(team.house.server.data, None) as database:
-        health._measure(Committer(database))
+        gauges.set_gauges(Committer(database))
 
     def measured(name, **labels):
         return metrics.REGISTRY.get_sample_value(f"margin_ledger_{name}", labels)

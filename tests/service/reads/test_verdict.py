@@ -8,7 +8,7 @@ import pytest
 
 from ledger import api as pb
 from ledger.reports.labels import label
-from ledger.service import health, metrics
+from ledger.service import gauges, metrics
 from ledger.service.reads import bank
 from ledger.service.reads.state_view import StateView
 from statemachine.model import commands as c
@@ -173,7 +173,7 @@ def test_in_edition_3_a_large_debit_is_a_break_that_leaves_the_equation_whole(se
 
 def test_the_metrics_show_the_verdict_and_each_side_of_suspense(world):
     def measured(name, **labels):
-        health._measure(SimpleNamespace(state=world.state, now=lambda: world.state.now))
+        gauges.set_gauges(SimpleNamespace(state=world.state, now=lambda: world.state.now))
         return metrics.REGISTRY.get_sample_value(f"margin_ledger_{name}", labels)
 
     assert measured("unreconciled") == 0
