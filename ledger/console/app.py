@@ -94,9 +94,8 @@ def create_app(connect: Callable[[str], Client], cookie: str, allow_actions: boo
         if not (session := sessions.find(key := request.cookies.get(cookie, ""), touch=False)):
             return _to_sign_in()
         g.viewer = Viewer(session, allow_actions)
-        sessions.find(
-            key, touch=not _is_refresh()
-        )  # last, so that an outage's retries do not count
+        # Last, so that an outage's retries do not count.
+        sessions.find(key, touch=not _is_refresh())
         return None
 
     @app.after_request

@@ -67,11 +67,9 @@ class Columns:
 
     def require_expected(self, name: str, amounts: Iterable[int]) -> None:
         """Compare the file with the figures that its sender gave."""
-        path, rows, cents = (
-            self.problems.path,
-            self._hints.expect_rows,
-            self._hints.expect_total_cents,
-        )
+        path = self.problems.path
+        rows = self._hints.expect_rows
+        cents = self._hints.expect_total_cents
         if rows is not None and rows != len(self.rows):
             found = f"has {len(self.rows):,} rows of data, and --expect-rows is {rows:,}"
         elif cents is not None and name not in self._cells:

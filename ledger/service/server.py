@@ -74,10 +74,8 @@ async def _run(settings: Settings, database: Database) -> None:
     database.start_serving()
 
     requests = RequestQueue(committer)
-    handlers, checks = (
-        Handlers(requests, database, committer.signer),
-        Health(committer, requests, clock),
-    )
+    handlers = Handlers(requests, database, committer.signer)
+    checks = Health(committer, requests, clock)
     senders = [WebhookSender(hook, head.origin, requests, database) for hook in settings.webhooks]
     handlers.backlogs = lambda: [s.backlog for s in senders if s.backlog.notice_count]
     handlers.clock_problem = checks.clock_problem

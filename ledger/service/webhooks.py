@@ -116,12 +116,10 @@ class WebhookSender:
     def __init__(
         self, webhook: Webhook, origin: str, requests: RequestQueue, database: Database
     ) -> None:
-        self._webhook, self._origin, self._requests, self._database = (
-            webhook,
-            origin,
-            requests,
-            database,
-        )
+        self._webhook = webhook
+        self._origin = origin
+        self._requests = requests
+        self._database = database
         self._thread = ThreadPoolExecutor(1, "webhook")
         name = webhook.recipient
         self._addressed = [

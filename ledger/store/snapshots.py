@@ -23,9 +23,8 @@ _SIGNATURE_BYTES = 64
 def is_due(state: State, last_size: int, unsaved_bytes: int) -> bool:
     """A larger state is saved less often, so that snapshots stay in proportion to the log."""
     item_count = len(state.members) + len(state.barred_call_ids) + len(state.held_lines)
-    return state.size - last_size >= max(MIN_INTERVAL, item_count) or unsaved_bytes >= max(
-        MIN_INTERVAL_BYTES, 500 * item_count
-    )
+    has_many = state.size - last_size >= max(MIN_INTERVAL, item_count)
+    return has_many or unsaved_bytes >= max(MIN_INTERVAL_BYTES, 500 * item_count)
 
 
 def dump(state: State, last_hash: bytes) -> bytes:

@@ -206,10 +206,8 @@ def default_declared(event: e.DefaultDeclared, _: Calls) -> Lines:
 
 def margin_applied(event: e.MarginApplied, _: Calls) -> Lines:
     call, cents = event.call, event.amount_cents
-    source, about = (
-        _barred(call) if event.barred else _released(call),
-        About(call.call_id, reason=event.default_id),
-    )
+    source = _barred(call) if event.barred else _released(call)
+    about = About(call.call_id, reason=event.default_id)
     kind = Kind.LOSS if cents > 0 else Kind.LOSS_RETURN
     return _signed(kind, source, house(event.default_id), cents, about)
 

@@ -48,11 +48,9 @@ def book_contribution(
 
 
 def withdraw_surplus(state: State, command: WithdrawSurplus, proposer: str = "") -> Events:
-    member, account, cents = (
-        state.unfrozen_member(command.member_id),
-        command.account,
-        command.amount_cents,
-    )
+    member = state.unfrozen_member(command.member_id)
+    account = command.account
+    cents = command.amount_cents
     require_surplus(state, member.member_id, account, cents)
     require_no_hold(state, member.member_id)
     if account is Account.CLEARING_FUND:

@@ -172,10 +172,8 @@ def _apply_margin(default: Default, margin: _Margin, cents: int) -> e.Events:
 def _apply_fund(state: State, default: Default, member_id: str, cents: int) -> e.Events:
     """Bring what has been taken from this member's fund balance to `cents`."""
     if change := cents - state.applied_funds.get((default.default_id, member_id), 0):
-        balance_cents, is_survivor = (
-            state.balance_cents(member_id) - change,
-            member_id != default.member_id,
-        )
+        balance_cents = state.balance_cents(member_id) - change
+        is_survivor = member_id != default.member_id
         yield e.FundApplied(
             member_id,
             Account.CLEARING_FUND,

@@ -60,10 +60,8 @@ def share_interest(state: State, override: c.ShareInterest) -> e.Events:
         raise RefusedError(Reason.MONTH_NOT_CLOSED, message, month=month)
     if not closing.weights:
         raise RefusedError(Reason.NO_BALANCES, f"No member had money in {month}.", month=month)
-    more_cents, held_cents = (
-        cents - closing.interest_cents,
-        state.books.balance_cents(*house(INTEREST)),
-    )
+    more_cents = cents - closing.interest_cents
+    held_cents = state.books.balance_cents(*house(INTEREST))
     if state.bank_accounts and more_cents > max(0, held_cents):
         message = (
             f"This pays {dollars(more_cents)} more, and the house has {dollars(held_cents)} of "

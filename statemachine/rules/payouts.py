@@ -60,10 +60,8 @@ def due_time(state: State) -> datetime:
 
 
 def approve(state: State, command: c.ApprovePayout) -> e.Events:
-    payout, approver = (
-        payout_for(state, command.payout_id, "approved", PayoutState.REQUESTED),
-        state.stamp.principal,
-    )
+    payout = payout_for(state, command.payout_id, "approved", PayoutState.REQUESTED)
+    approver = state.stamp.principal
     if approver == payout.requester:
         message = f"{approver} requested {payout.payout_id}, so another principal must approve it."
         raise RefusedError(Reason.OWN_PAYOUT, message, requester=approver)

@@ -36,10 +36,8 @@ def add_principal(state: State, command: c.AddPrincipal, proposer: str = "") -> 
         Principal(command.name, roles, member_ids, command.token_hash, command.expire_time)
     )
     if edition_of(state.policy).tells_of_grants:
-        names, by = (
-            ", ".join(role.name.lower() for role in roles),
-            proposer or state.stamp.principal,
-        )
+        names = ", ".join(role.name.lower() for role in roles)
+        by = proposer or state.stamp.principal
         subject = frozen_words.GRANT.format(name=command.name, roles=names, by=by)
         yield notify(state, COMMITTEE, NoticeKind.PRINCIPAL_ADDED, subject)
 

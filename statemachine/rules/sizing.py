@@ -90,10 +90,8 @@ def _how_it_could_free_barred_money(state: State, old: Collection, new: Sizing) 
 
 def _whom_it_lets_off(state: State, old: Collection, new: Sizing) -> str:
     """A member may be short by the books, or only of money that the bank has seen."""
-    targets, unseen = (
-        {line.member_id: line.target_cents for line in new.targets},
-        unseen_cents(state),
-    )
+    targets = {line.member_id: line.target_cents for line in new.targets}
+    unseen = unseen_cents(state)
     for key, line in state.targets[old.collection_id].items():
         for cents in (state.balance_cents(key), state.balance_cents(key) - unseen[key]):
             if cents < line.target_cents and cents >= targets.get(key, cents):

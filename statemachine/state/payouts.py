@@ -38,9 +38,8 @@ class PayoutsState(PaymentState):
 
     def payout_at(self, position: int) -> Payout | None:
         """One that is settled is found only once its withdrawal has been recalled."""
-        return self.payouts.get(self.payout_ids.get(position, "")) or self.paid_payouts.get(
-            position
-        )
+        unsettled = self.payouts.get(self.payout_ids.get(position, ""))
+        return unsettled or self.paid_payouts.get(position)
 
     def is_settled(self, payout_id: str) -> bool:
         found = _ID.fullmatch(payout_id)

@@ -24,9 +24,8 @@ class Returns:
                 marks: list[int | str] = [stated.amount_cents, *_ids(held)]
                 for mark in marks:
                     self._proofs.setdefault((stated.direction, mark), []).append(held)
-        self._awaited: dict[
-            object, list[Booking]
-        ] = {}  # by line, reference, or destination and amount
+        # By line, by reference, or by destination and amount.
+        self._awaited: dict[object, list[Booking]] = {}
         for _, x in sorted(state.unconfirmed.items()):
             if x.direction is Direction.CREDIT:
                 for way in {x.part, x.reference, (destination_of(x), x.amount_cents)} - {""}:

@@ -87,9 +87,8 @@ def own_default(scope: Scope, default_id: str, state: State) -> Default:
 
 
 def _concerns(scope: Scope, default: Default) -> bool:
-    return any(scope.covers(x.member_id) for x in default.weights) or scope.covers(
-        default.member_id
-    )
+    is_survivor = any(scope.covers(x.member_id) for x in default.weights)
+    return is_survivor or scope.covers(default.member_id)
 
 
 def _show(scope: Scope, default: Default) -> pb.Default:

@@ -59,10 +59,8 @@ def reconcile(state: State) -> Totals:
         cents[item.kind] += item.amount_cents
         break_count += item.is_break
     bank = sum(account.closing_cents for account in state.bank_accounts.values())
-    ledger, house = (
-        state.books.total_cents(*MEMBER_ACCOUNTS),
-        state.books.total_cents(Account.HOUSE),
-    )
+    ledger = state.books.total_cents(*MEMBER_ACCOUNTS)
+    house = state.books.total_cents(Account.HOUSE)
     intraday = (line for line in state.lines.values() if not line.final)  # in no closing balance
     suspense = state.books.balance_cents(*SUSPENSE) - sum(
         line.stated.direction.signed(line.suspense_cents) for line in intraday

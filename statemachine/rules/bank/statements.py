@@ -116,10 +116,8 @@ def _start(state: State, statement: SubmitStatement, numbers: Iterator[int]) -> 
 
     def is_awaited(booking: Booking) -> bool:
         day = state.sent_date(booking) if booking.direction is Direction.DEBIT else booking.date
-        if (
-            booking.entry_position in state.payout_ids and day == eve
-        ):  # the bank may be a day behind
-            return booking.entry_position in paid_out
+        if booking.entry_position in state.payout_ids and day == eve:
+            return booking.entry_position in paid_out  # the bank may be a day behind
         return not day or day >= first or (day >= eve and booking.reference in quoted)
 
     matched = {x.key for bookings in state.intraday_matches.values() for x in bookings}

@@ -58,10 +58,8 @@ def allocate_line(state: State, command: AllocateLine, approved: bool = False) -
     if command.call_id:
         call = calls.open_call(state, command.call_id)
         cents = command.amount_cents or min(line.suspense_cents, call.outstanding_cents)
-        destination, line = (
-            Destination(call.member_id, call.call_id, Account.BARRED_MARGIN),
-            _less(line, cents),
-        )
+        destination = Destination(call.member_id, call.call_id, Account.BARRED_MARGIN)
+        line = _less(line, cents)
         calls.require_unpaid(call, cents)
     else:
         cents = command.amount_cents or line.suspense_cents
@@ -120,10 +118,8 @@ def write_off_line(state: State, command: WriteOffLine) -> e.Events:
     require_edition(
         edition_of(state.policy).treasury_corrects, state, "write-off by treasury alone"
     )
-    line, small_cents = (
-        _final(_in_suspense(state, command.line_id)),
-        state.policy.small_amount_cents,
-    )
+    line = _final(_in_suspense(state, command.line_id))
+    small_cents = state.policy.small_amount_cents
     require_approval_if(
         not line.suspense_cents == line.stated.amount_cents <= small_cents,
         False,

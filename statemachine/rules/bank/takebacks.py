@@ -29,9 +29,8 @@ from statemachine.state import State
 from statemachine.state.bank import HeldLine
 from statemachine.state.payments import PaymentKey, items_of
 
-_Mark = (
-    str | Destination
-)  # what a credit and its reversal may have in common: an id, or a thing named
+# What a credit and its reversal may have in common: an id, or a thing named.
+_Mark = str | Destination
 
 
 def set_against_credits(state: State, account_id: str, lines: Sequence[BankLine]) -> e.Events:
