@@ -1,6 +1,5 @@
 """Holds: one principal can stop a member's withdrawals, and it takes two to let them go on."""
 
-from statemachine.model.bank_values import Direction
 from statemachine.model.commands import LiftHold, PlaceHold
 from statemachine.model.editions import edition_of
 from statemachine.model.events import Events, HoldLifted, HoldPlaced
@@ -47,9 +46,7 @@ def holds_in_force(state: State) -> list[Hold]:
             reason = f"{key} would reverse one of its payments"
             holds.append(Hold(member_id, reason, proposal.proposer, proposal.propose_time))
     if state.policy.needs_confirmation:
-        payments = (
-            x for _, x in sorted(state.unconfirmed.items()) if x.direction is Direction.CREDIT
-        )
+        payments = state.unconfirmed_payments()
         for member_id, payment in {x.member_id: x for x in payments}.items():
             reason = f"the bank has not confirmed its payment in entry {payment.entry_position}"
             holds.append(Hold(member_id, reason, "", state.calendar.at_hour(payment.date, 0)))

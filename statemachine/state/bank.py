@@ -70,6 +70,13 @@ class BankState(PaymentState):
     def has_final_statement(self) -> bool:
         return bool(self.last_bank_dates)
 
+    def unconfirmed_payments(self) -> list[Booking]:
+        """The money in that the bank has yet to show, oldest first."""
+        return [x for _, x in sorted(self.unconfirmed.items()) if x.direction is Direction.CREDIT]
+
+    def lines_in_suspense(self) -> list[BankLine]:
+        return [line for line in self.lines.values() if line.suspense_cents]
+
     def standing_bookings(self, held: HeldLine) -> list[Booking]:
         return [booking for booking in held.bookings if booking.key not in self.reversals]
 

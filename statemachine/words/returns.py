@@ -26,10 +26,9 @@ class Returns:
                     self._proofs.setdefault((stated.direction, mark), []).append(held)
         # By line, by reference, or by destination and amount.
         self._awaited: dict[object, list[Booking]] = {}
-        for _, x in sorted(state.unconfirmed.items()):
-            if x.direction is Direction.CREDIT:
-                for way in {x.part, x.reference, (destination_of(x), x.amount_cents)} - {""}:
-                    self._awaited.setdefault(way, []).append(x)
+        for x in state.unconfirmed_payments():
+            for way in {x.part, x.reference, (destination_of(x), x.amount_cents)} - {""}:
+                self._awaited.setdefault(way, []).append(x)
 
     def reversed_payments(self, reversal: BankLine) -> list[Booking]:
         """Those that may rest on the credit that this debit takes back."""

@@ -79,7 +79,7 @@ def _of_withdrawals(state: State) -> Iterator[ReconciliationFault]:
 
 
 def _of_suspense(state: State, today: date) -> Iterator[ReconciliationFault]:
-    lines = [line for line in state.lines.values() if line.suspense_cents]
+    lines = state.lines_in_suspense()
     if debits := [line for line in lines if is_large_debit(state, line)]:
         small = dollars(state.policy.small_amount_cents)
         text = f"{_counted(len(debits), 'debit')} above {small} in suspense"

@@ -9,7 +9,6 @@ from statemachine.basics.money import dollars
 from statemachine.model import commands as c
 from statemachine.model import events as e
 from statemachine.model import references
-from statemachine.model.bank_values import Direction
 from statemachine.model.refusals import RefusedError
 from statemachine.model.values import UNSENT_STATES, Account, Payout, PayoutState, Role
 from statemachine.rules import sizing
@@ -237,8 +236,7 @@ def _of_an_allocation(state: State, command: c.AllocateLine) -> Iterator[str]:
     amounts = {command.amount_cents, line.suspense_cents, stated.amount_cents}
     if call := state.calls.in_memory(command.call_id):
         amounts.add(min(command.amount_cents or line.suspense_cents, call.outstanding_cents))
-    own = (x for x in state.unconfirmed.values() if x.member_id == member_id)
-    awaited = sorted((x for x in own if x.direction is Direction.CREDIT), key=lambda x: x.key)
+    awaited = [x for x in state.unconfirmed_payments() if x.member_id == member_id]
     is_split = sum(x.amount_cents for x in awaited) in amounts  # one wire, booked in parts
     for payment in (x for x in awaited if is_split or x.amount_cents in amounts):
         yield (

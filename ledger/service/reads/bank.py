@@ -98,7 +98,7 @@ def summary_of(state: State, today: date, is_over: bool = False) -> pb.Reconcili
     faults = faults_of(state, totals, today, is_over)
     return pb.Reconciliation(
         **totals._asdict(),
-        suspense_count=sum(bool(line.suspense_cents) for line in state.lines.values()),
+        suspense_count=len(state.lines_in_suspense()),
         suspense_credits_cents=suspense_cents[Direction.CREDIT],
         suspense_debits_cents=suspense_cents[Direction.DEBIT],
         accounts=(encode(account) for _, account in sorted(state.bank_accounts.items())),
@@ -119,8 +119,7 @@ def _in_suspense(lines: Iterable[BankLine]) -> Counter[Direction]:
 
 @until_the_next_entry
 def _suspense(state: State) -> tuple[dict[tuple[int, ...], BankLine], Suggester]:
-    waiting = (line for line in state.lines.values() if line.suspense_cents)
-    return {place_of(line.line_id): line for line in waiting}, Suggester(state)
+    return {place_of(line.line_id): line for line in state.lines_in_suspense()}, Suggester(state)
 
 
 @until_the_next_entry

@@ -28,9 +28,7 @@ class Matcher:
 
     def __init__(self, state: State, lines: Iterable[StatementLine]) -> None:
         self._state, self._names = state, Names(state)
-        self._payments = [
-            x for _, x in sorted(state.unconfirmed.items()) if x.direction is Direction.CREDIT
-        ]
+        self._payments = state.unconfirmed_payments()
         self._by_reference: dict[str, dict[Destination | None, _Awaited]] = {}
         for x in self._payments:
             if x.reference:

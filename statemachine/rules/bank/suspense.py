@@ -48,13 +48,14 @@ def allocate_line(state: State, command: AllocateLine, approved: bool = False) -
         )
     _require_not_taken_back(state, line)
     ids = references_of(state, line.stated)
-    for key, payment in sorted(state.unconfirmed.items()) if ids else ():
-        if payment.reference in ids and payment.direction is Direction.CREDIT:
+    for payment in state.unconfirmed_payments() if ids else ():
+        if payment.reference in ids:
+            position = payment.entry_position
             message = (
-                f"Entry {key[0]} booked {dollars(payment.amount_cents)} with this line's bank "
+                f"Entry {position} booked {dollars(payment.amount_cents)} with this line's bank "
                 "reference. Pair the line with it, or reverse it, so that no wire is booked twice."
             )
-            raise RefusedError(Reason.REFERENCE_BOOKED, message, payment_position=key[0])
+            raise RefusedError(Reason.REFERENCE_BOOKED, message, payment_position=position)
     if command.call_id:
         call = calls.open_call(state, command.call_id)
         cents = command.amount_cents or min(line.suspense_cents, call.outstanding_cents)

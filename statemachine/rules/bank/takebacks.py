@@ -143,12 +143,9 @@ class _TypedPayments:
         self._names = names
         self._by_reference: dict[str, list[Booking]] = {}
         self._by_destination: dict[tuple[Destination, int], deque[Booking]] = {}
-        for _, x in sorted(state.unconfirmed.items()):
-            if x.direction is Direction.CREDIT:
-                self._by_reference.setdefault(x.reference, []).append(x)
-                self._by_destination.setdefault(
-                    (destination_of(x), x.amount_cents), deque()
-                ).append(x)
+        for x in state.unconfirmed_payments():
+            self._by_reference.setdefault(x.reference, []).append(x)
+            self._by_destination.setdefault((destination_of(x), x.amount_cents), deque()).append(x)
 
     def take(self, tellings: Sequence[StatementLine]) -> list[Booking]:
         for told in tellings:
@@ -163,7 +160,7 @@ class _TypedPayments:
 
 
 def _without_a_credit(state: State) -> list[BankLine]:
-    reversals = (x for x in state.lines.values() if x.stated.takes_back and x.suspense_cents)
+    reversals = (x for x in state.lines_in_suspense() if x.stated.takes_back)
     unset = (line for line in reversals if line.line_id not in state.takebacks)
     return sorted(unset, key=lambda line: place_of(line.line_id))
 
