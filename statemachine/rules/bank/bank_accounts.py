@@ -8,8 +8,7 @@ from statemachine.model.bank_values import BankAccount, Basis, Direction
 from statemachine.model.commands import AddBankAccount, RemoveBankAccount, RestateBankBalance
 from statemachine.model.editions import edition_of
 from statemachine.model.refusals import Reason, RefusedError, invalid
-from statemachine.rules.bank.breaks import tell_of_debit
-from statemachine.rules.bank.placing import line_without_a_statement, suspend
+from statemachine.rules.bank.placing import line_without_a_statement, suspend_and_tell
 from statemachine.state import State
 
 
@@ -46,8 +45,7 @@ def restate_balance(state: State, override: RestateBankBalance) -> e.Events:
         line = line_without_a_statement(
             state, 1, direction, abs(cents), frozen_words.RESTATED_BALANCE
         )
-        yield (event := suspend(line, abs(cents), Basis.OVERRIDE))
-        yield from tell_of_debit(state, event.line)
+        yield from suspend_and_tell(state, line, abs(cents), Basis.OVERRIDE)
 
 
 def account_of(state: State, account_id: str) -> BankAccount:

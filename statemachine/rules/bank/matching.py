@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from statemachine.model import events as e
 from statemachine.model.bank_values import BankLine, Basis, Booking, Direction, StatementLine
 from statemachine.model.editions import edition_of
-from statemachine.rules.bank.breaks import tell_of_debit
 from statemachine.rules.bank.likeness import wire_ids
 from statemachine.rules.bank.naming import Destination, Names, destination_of, is_open
-from statemachine.rules.bank.placing import book, confirm, references_of, suspend
+from statemachine.rules.bank.placing import book, confirm, references_of, suspend, suspend_and_tell
 from statemachine.state import State
 from statemachine.state.payments import PaymentKey
 
@@ -133,10 +132,9 @@ class Matcher:
         if len(named) == 1:
             yield e.LineMatched(line, named[0], Basis.NAME_AND_AMOUNT)
         else:
-            yield (
-                event := suspend(line, cents, Basis.NAMES_SEVERAL if named else Basis.NAMES_NOTHING)
+            yield from suspend_and_tell(
+                self._state, line, cents, Basis.NAMES_SEVERAL if named else Basis.NAMES_NOTHING
             )
-            yield from tell_of_debit(self._state, event.line)
 
     def _oldest_awaited(self, destination: Destination, cents: int) -> Booking | None:
         payments = self._by_destination.get((destination, cents), deque())

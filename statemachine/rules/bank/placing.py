@@ -19,6 +19,7 @@ from statemachine.model.commands import PlaceHold, RecordContribution, RecordDep
 from statemachine.model.editions import edition_of
 from statemachine.model.values import NoticeKind
 from statemachine.rules import accounts, calls
+from statemachine.rules.bank.breaks import tell_of_debit
 from statemachine.rules.bank.naming import Destination
 from statemachine.rules.holds import place_hold
 from statemachine.rules.notices import COMMITTEE, notify
@@ -55,6 +56,12 @@ def suspend(line: BankLine, cents: int, basis: Basis) -> e.LineSuspended:
     return e.LineSuspended(
         replace(line, suspense_cents=line.suspense_cents + cents, basis=basis), cents
     )
+
+
+def suspend_and_tell(state: State, line: BankLine, cents: int, basis: Basis) -> e.Events:
+    """For a line that may be a debit, since the committee must hear of a large one."""
+    yield (event := suspend(line, cents, basis))
+    yield from tell_of_debit(state, event.line)
 
 
 def book(

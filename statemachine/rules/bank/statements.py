@@ -26,7 +26,11 @@ from statemachine.rules.bank import before_edition_3, breaks, sequence, sorting,
 from statemachine.rules.bank.bank_accounts import account_of, require_not_future
 from statemachine.rules.bank.matching import Matcher
 from statemachine.rules.bank.naming import Names
-from statemachine.rules.bank.placing import line_without_a_statement, references_of, suspend
+from statemachine.rules.bank.placing import (
+    line_without_a_statement,
+    references_of,
+    suspend_and_tell,
+)
 from statemachine.rules.bank.sorting import Arrival, Sorted
 from statemachine.rules.notices import COMMITTEE, notify
 from statemachine.state import State
@@ -143,8 +147,7 @@ def _start(state: State, statement: SubmitStatement, numbers: Iterator[int]) -> 
             cents = booking.amount_cents
             text = frozen_words.REVERSED_FROM.format(position=booking.entry_position)
             line = line_without_a_statement(state, next(numbers), booking.direction, cents, text)
-            yield (event := suspend(line, cents, Basis.BOOKING_REVERSED))
-            yield from breaks.tell_of_debit(state, event.line)
+            yield from suspend_and_tell(state, line, cents, Basis.BOOKING_REVERSED)
 
 
 def _match(
@@ -187,8 +190,9 @@ def _place_known(state: State, line: BankLine, arrival: Arrival) -> e.Events:
             left_cents -= cents
     if left_cents and (proved or arrival.may_be_held):
         is_part = left_cents < line.stated.amount_cents
-        yield (event := suspend(line, left_cents, Basis.EXCESS if is_part else Basis.MAY_BE_HELD))
-        yield from breaks.tell_of_debit(state, event.line)
+        yield from suspend_and_tell(
+            state, line, left_cents, Basis.EXCESS if is_part else Basis.MAY_BE_HELD
+        )
 
 
 def _clear_missing_lines(state: State, account_id: str, new: list[StatementLine]) -> e.Events:

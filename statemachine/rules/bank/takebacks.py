@@ -23,7 +23,7 @@ from statemachine.model.values import NoticeKind
 from statemachine.rules.bank import breaks
 from statemachine.rules.bank.likeness import Shelf, ids_of
 from statemachine.rules.bank.naming import Destination, Names, destination_of
-from statemachine.rules.bank.placing import hold_payers, suspend
+from statemachine.rules.bank.placing import hold_payers, suspend, suspend_and_tell
 from statemachine.rules.bank.sorting import held_in
 from statemachine.state import State
 from statemachine.state.bank import HeldLine
@@ -55,8 +55,7 @@ def set_against_credits(state: State, account_id: str, lines: Sequence[BankLine]
 
     typed = _TypedPayments(state, names)
     for reversal in new:
-        yield (event := suspend(reversal, reversal.stated.amount_cents, Basis.REVERSAL))
-        yield from breaks.tell_of_debit(state, event.line)
+        yield from suspend_and_tell(state, reversal, reversal.stated.amount_cents, Basis.REVERSAL)
     for reversal in (*waiting, *new):
         credit = found.get(reversal.line_id)
         is_new = place_of(reversal.line_id)[0] == state.stamp.position
