@@ -15,7 +15,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from ledger import api as pb
 from ledger.wire.codec import to_instant
 from ledger.wire.errors import SetupError
-from statemachine.basics.calendar import CHICAGO
+from statemachine.basics.calendar import chicago_date
 from statemachine.basics.money import plain
 
 _NOT_XML = re.compile("[\x00-\x1f\ufffe\uffff]")
@@ -58,7 +58,7 @@ def write(origin: str, debtor: Debtor, payouts: Iterable[pb.Payout], version: Ve
     _add(batch, "NbOfTxs", str(len(ordered)))
     _add(batch, "CtrlSum", total)
     _add(batch, "PmtTpInf/SvcLvl/Cd", "URGP")
-    day = sent.astimezone(CHICAGO).date().isoformat()
+    day = chicago_date(sent).isoformat()
     _add(batch, "ReqdExctnDt/Dt" if version is Version.V09 else "ReqdExctnDt", day)
     _add(batch, "Dbtr/Nm", debtor.name)
     _add(batch, "DbtrAcct/Id/Othr/Id", debtor.account_number)

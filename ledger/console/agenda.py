@@ -7,9 +7,10 @@ from enum import IntEnum
 
 from ledger import api as pb
 from ledger.console.viewer import link
-from ledger.reports.labels import counted, instant, when
+from ledger.reports.labels import instant, when
 from ledger.reports.reconciliation import both_sides
 from statemachine.basics.money import dollars
+from statemachine.words.phrases import counted
 
 _SHOWN = 5  # of each kind, so that no kind pushes another off the screen
 _SOON = timedelta(hours=2)

@@ -14,6 +14,7 @@ from werkzeug.exceptions import BadRequest
 from ledger import api as pb
 from ledger.console import effects
 from ledger.console.effects import Done, Effect, Link
+from ledger.console.pages import POSITION
 from ledger.console.traces import touched_by
 from ledger.console.viewer import argument, here, link, viewer
 from ledger.wire.errors import RefusedError
@@ -52,7 +53,7 @@ def guard() -> ResponseReturnValue | None:
     return None
 
 
-@actions.get(f"/done/<int(max={10**15}):position>")
+@actions.get(f"/done/{POSITION}")
 def done(position: int) -> ResponseReturnValue:
     if position in viewer().session.done:
         return _done_page(position, is_repeat=False)

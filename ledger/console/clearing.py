@@ -10,13 +10,12 @@ from ledger import api as pb
 from ledger.console import effects
 from ledger.console.asking import BOTH, Question, actions, amount, ask, proposing, require_role
 from ledger.console.effects import Link
+from ledger.console.pages import POSITION
 from ledger.console.viewer import argument, link, number, viewer
 from ledger.imports.typed_values import parse_enum
 from ledger.wire.codec import decode
 from statemachine.model.editions import edition_of
 from statemachine.model.policy import Policy
-
-_POSITION = f"<int(max={10**15}):position>"
 
 
 @actions.route("/suspense/<line_id>/allocate", methods=BOTH)
@@ -92,14 +91,14 @@ def write_off(line_id: str) -> ResponseReturnValue:
     )
 
 
-@actions.route(f"/ledger/{_POSITION}/reverse-payment", methods=BOTH)
+@actions.route(f"/ledger/{POSITION}/reverse-payment", methods=BOTH)
 def reverse_payment(position: int) -> ResponseReturnValue:
     reversal = pb.ReversePayment(payment_position=position, part=request.args.get("part"))
     subject = f"to reverse the payment of entry {position}"
     return ask(proposing(subject, lambda: pb.Override(reverse_payment=reversal), _suspense()))
 
 
-@actions.route(f"/ledger/{_POSITION}/reverse-withdrawal", methods=BOTH)
+@actions.route(f"/ledger/{POSITION}/reverse-withdrawal", methods=BOTH)
 def reverse_withdrawal(position: int) -> ResponseReturnValue:
     reversal = pb.ReverseWithdrawal(withdrawal_position=position)
     subject = f"to put back the withdrawal of entry {position}"

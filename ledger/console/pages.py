@@ -14,6 +14,7 @@ pages = Blueprint("pages", __name__)
 
 View = TypeVar("View", bound=Callable[..., object])
 
+POSITION = f"<int(max={10**15}):position>"  # an entry's, in a route
 _ROWS = 50
 _ARGUMENTS: dict[object, tuple[str, ...]] = {}
 

@@ -9,7 +9,7 @@ from flask.typing import ResponseReturnValue
 from ledger import api as pb
 from ledger.console.listing import LISTED, Listing, row_in
 from ledger.console.message_tables import SHOWN, outline
-from ledger.console.pages import pages, takes
+from ledger.console.pages import POSITION, pages, takes
 from ledger.console.traces import review_of, touched
 from ledger.console.viewer import viewer
 from ledger.reports.labels import to_json
@@ -19,7 +19,6 @@ from ledger.wire.errors import RefusedError
 from statemachine.model import references
 from statemachine.model.values import Account
 
-_POSITION = f"<int(max={10**15}):position>"
 _PAYMENTS = (pb.MOVEMENT_KIND_DEPOSIT, pb.MOVEMENT_KIND_WITHDRAWAL)
 
 
@@ -67,7 +66,7 @@ def collection(collection_id: str) -> ResponseReturnValue:
     )
 
 
-@pages.get(f"/ledger/{_POSITION}")
+@pages.get(f"/ledger/{POSITION}")
 def entry(position: int) -> str:
     client = viewer().client
     explained = client.explain(entry_position=position, as_of=viewer().as_of)
@@ -85,7 +84,7 @@ def entry(position: int) -> str:
     )
 
 
-@pages.get(f"/ledger/{_POSITION}/receipt.json")
+@pages.get(f"/ledger/{POSITION}/receipt.json")
 def receipt(position: int) -> ResponseReturnValue:
     proof = to_json(viewer().client.get_receipt(entry_position=position).receipt)
     file = io.BytesIO(json.dumps(proof, indent=2).encode())

@@ -1,4 +1,4 @@
-"""Times, counts, enums and entries in words, and messages as JSON."""
+"""Times, enums and entries in words, and messages as JSON."""
 
 from collections import Counter
 from datetime import UTC, datetime
@@ -21,10 +21,6 @@ def when(time: Timestamp) -> str:
 
 def instant(time: Timestamp) -> datetime | None:
     return time.ToDatetime(UTC) if time.seconds else None
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def enum_word(enum: object, number: int) -> str:

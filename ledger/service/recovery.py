@@ -5,8 +5,7 @@ from datetime import datetime
 
 from ledger.audit.checkpoints import Signer
 from ledger.service.writes.committer import Committer
-from ledger.store.entries import read_entry
-from ledger.wire.codec import decode_event
+from ledger.store.entries import read_events
 from ledger.wire.data_folder import DataFolder, write_private
 from ledger.wire.errors import RefusedError
 from ledger.wire.tokens import hash_token, new_token
@@ -51,8 +50,7 @@ def recover_clock(committer: Committer, now: datetime, dry_run: bool = False) ->
         return events
     committer.record_for_host(RecoverClock(), now)
     with committer.database.reading() as reader:  # another server may have written since the trial
-        entry, _ = read_entry(reader, committer.state.stamp.position)
-    return [decode_event(event) for event in entry.events]
+        return read_events(reader, committer.state.stamp.position)
 
 
 def _try_first(committer: Committer, command: Command, now: datetime) -> Sequence[Event]:

@@ -10,7 +10,7 @@ from ledger.store.merkle import leaf_hash
 from ledger.store.reader import Condition, EntryRow, Reader
 from ledger.wire.codec import decode_event
 from ledger.wire.errors import AuditError, SetupError
-from statemachine.model.events import NoticeIssued
+from statemachine.model.events import Event, NoticeIssued
 from statemachine.model.values import Notice
 
 FORMAT_VERSION = 1
@@ -44,6 +44,10 @@ def _parse(data: bytes, position: int) -> pb.Entry:
 
 def read_entry(reader: Reader, position: int) -> tuple[pb.Entry, bytes]:
     return _open(reader.entry(position))
+
+
+def read_events(reader: Reader, position: int) -> list[Event]:
+    return [decode_event(event) for event in read_entry(reader, position)[0].events]
 
 
 def read_entries(

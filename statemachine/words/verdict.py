@@ -16,6 +16,7 @@ from statemachine.rules.bank.reconciliation import (
     stale_account_ids,
 )
 from statemachine.state import State
+from statemachine.words.phrases import counted
 
 _DAYS_TO_CLEAR = 5  # settlement days
 _MOST_NAMED = 3
@@ -56,14 +57,14 @@ def _of_the_statements(
         yield ReconciliationFault(kinds.NO_STATEMENT, "there is no final statement yet")
     if totals.break_count:
         cents = sum(abs(item.amount_cents) for item in reconciling_items(state) if item.is_break)
-        yield ReconciliationFault(kinds.BREAKS, _counted(totals.break_count, "break"), cents)
+        yield ReconciliationFault(kinds.BREAKS, counted(totals.break_count, "break"), cents)
     if not state.has_final_statement:
         return
     if cents := totals.unexplained_cents:
         yield ReconciliationFault(kinds.UNEXPLAINED, f"{dollars(cents)} unexplained", abs(cents))
     if stale := stale_account_ids(state, today, is_over):
         which = f"statement of {today}" if is_over else "recent statement"
-        text = f"no {which} for {_counted(len(stale), 'account')} ({_first(stale)})"
+        text = f"no {which} for {counted(len(stale), 'account')} ({_first(stale)})"
         yield ReconciliationFault(kinds.STATEMENTS_STOPPED, text)
 
 
@@ -73,7 +74,7 @@ def _of_withdrawals(state: State) -> Iterator[ReconciliationFault]:
         entries = [f"entry {position}" for position in sorted(x.entry_position for x in unpaid)]
         yield ReconciliationFault(
             ReconciliationFaultKind.WITHDRAWALS_UNPAID,
-            f"{_counted(len(unpaid), 'withdrawal')} long unpaid ({_first(entries)})",
+            f"{counted(len(unpaid), 'withdrawal')} long unpaid ({_first(entries)})",
             sum(booking.amount_cents for booking in unpaid),
         )
 
@@ -82,7 +83,7 @@ def _of_suspense(state: State, today: date) -> Iterator[ReconciliationFault]:
     lines = state.lines_in_suspense()
     if debits := [line for line in lines if is_large_debit(state, line)]:
         small = dollars(state.policy.small_amount_cents)
-        text = f"{_counted(len(debits), 'debit')} above {small} in suspense"
+        text = f"{counted(len(debits), 'debit')} above {small} in suspense"
         yield _of_lines(ReconciliationFaultKind.DEBITS_IN_SUSPENSE, text, debits)
     # A line from before this day has had its five settlement days, and a sixth has begun.
     calendar = state.calendar
@@ -90,7 +91,7 @@ def _of_suspense(state: State, today: date) -> Iterator[ReconciliationFault]:
     cutoff = calendar.add_settlement_days(last_day, -_DAYS_TO_CLEAR)
     received = (line for line in lines if line.stated.direction is Direction.CREDIT)
     if old := [line for line in received if line.stated.booking_date < cutoff]:
-        text = f"{_counted(len(old), 'credit')} in suspense over {_DAYS_TO_CLEAR} settlement days"
+        text = f"{counted(len(old), 'credit')} in suspense over {_DAYS_TO_CLEAR} settlement days"
         yield _of_lines(ReconciliationFaultKind.CREDITS_WAITING, text, old)
 
 
@@ -100,10 +101,6 @@ def _of_lines(
     ids = sorted((line.line_id for line in lines), key=place_of)
     cents = sum(line.suspense_cents for line in lines)
     return ReconciliationFault(kind, f"{text} ({_first(ids)})", cents)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _first(names: Sequence[str]) -> str:

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ledger import api as pb
-from ledger.reports.labels import counted, label, payee_in_words, when
+from ledger.reports.labels import label, payee_in_words, when
 from ledger.reports.tables import one_line, table
 from statemachine.basics.money import dollars
+from statemachine.words.phrases import counted
 
 _LINES = 1_000
 

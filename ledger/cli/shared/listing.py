@@ -15,11 +15,12 @@ from google.protobuf.message import Message
 from ledger import api as pb
 from ledger.cli.shared.session import Session, print_json, print_warnings
 from ledger.reports import spreadsheets
-from ledger.reports.labels import counted, to_json
+from ledger.reports.labels import to_json
 from ledger.reports.lists import Sheet
 from ledger.reports.statements import kind_of
 from ledger.reports.tables import table
 from ledger.wire.errors import SetupError
+from statemachine.words.phrases import counted
 
 M = TypeVar("M", bound=Message)
 

@@ -3,8 +3,8 @@
 from ledger import api as pb
 from ledger.cli.shared import display
 from ledger.reports import reconciliation
-from ledger.reports.labels import counted
 from ledger.reports.tables import one_line, table
+from statemachine.words.phrases import counted
 
 
 def show(found: reconciliation.Reconciled) -> None:

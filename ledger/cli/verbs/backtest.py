@@ -14,6 +14,7 @@ from ledger.cli.shared.file_options import (
     NumericIds,
     Order,
     Scientific,
+    SheetName,
     Strict,
     Units,
     note_ignored,
@@ -33,7 +34,6 @@ from statemachine.model.values import Member
 SAMPLE = Path(simulation.__file__).with_name("sample")
 
 File = Annotated[Path | None, typer.Option(metavar="FILE", help="CSV or Excel, as for `import`.")]
-SheetName = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")]
 
 
 @verb(

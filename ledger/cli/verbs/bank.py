@@ -21,11 +21,12 @@ from ledger.cli.shared.listing import show_list
 from ledger.cli.shared.proposals import propose
 from ledger.cli.shared.session import Session, print_json, reads, writes
 from ledger.reports import reconciliation
-from ledger.reports.labels import counted, label, to_json
+from ledger.reports.labels import label, to_json
 from ledger.reports.lists import sheet_of
 from ledger.reports.tables import one_line, table
 from ledger.wire.errors import RefusedError, SetupError
 from statemachine.basics.money import dollars, parse_dollars
+from statemachine.words.phrases import counted
 
 _JSON_FIELDS = (
     *("account", "currency", "opening_cents", "closing_cents"),

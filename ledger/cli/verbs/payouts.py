@@ -14,11 +14,12 @@ from ledger.cli.declaring import Family, Users
 from ledger.cli.shared import display, options
 from ledger.cli.shared.listing import announce, creating, show_list
 from ledger.cli.shared.session import Session, print_warnings, reads, writes
-from ledger.reports.labels import counted, label, payee_in_words, when
+from ledger.reports.labels import label, payee_in_words, when
 from ledger.reports.lists import sheet_of
 from ledger.wire.errors import RefusedError, SetupError
 from statemachine.basics import fields
 from statemachine.basics.money import dollars
+from statemachine.words.phrases import counted
 
 PayoutId = Annotated[str, options.argument("PAYOUT", "The payout's id, as in PAYOUT-1.")]
 PayoutIds = Annotated[list[str], options.argument("PAYOUT", "Each payout's id, as in PAYOUT-1.")]

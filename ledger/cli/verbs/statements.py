@@ -19,10 +19,10 @@ from ledger.cli.shared.listing import (
 from ledger.cli.shared.session import Session, print_warnings, reads
 from ledger.imports.chart_of_accounts import read_chart
 from ledger.reports import beancount, months, statements
-from ledger.reports.labels import counted
 from ledger.wire.codec import stamp
 from ledger.wire.errors import SetupError
 from statemachine.basics.calendar import add_months, at_hour, first_of
+from statemachine.words.phrases import counted
 
 
 @verb(

@@ -4,8 +4,8 @@ from ledger import api as pb
 from ledger.service.reads.log_view import LogView
 from ledger.service.reads.paging import checked
 from ledger.service.reads.state_queries import progress_of
-from ledger.store.entries import read_entry
-from ledger.wire.codec import decode_event, encode
+from ledger.store.entries import read_events
+from ledger.wire.codec import encode
 from statemachine.basics import fields
 from statemachine.evolve.fund import targets_of
 from statemachine.model import events as e
@@ -29,7 +29,7 @@ def get_collection(view: LogView, request: pb.GetCollectionRequest) -> pb.GetCol
 
 
 def _first_targets(view: LogView, collection: pb.Collection) -> list[Target]:
-    for event in map(decode_event, read_entry(view.reader, collection.entry_position)[0].events):
+    for event in read_events(view.reader, collection.entry_position):
         if (
             isinstance(event, e.CollectionOpened)
             and event.collection.collection_id == collection.collection_id

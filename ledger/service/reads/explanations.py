@@ -8,7 +8,7 @@ from ledger.service.reads.log_view import LogView
 from ledger.service.reads.own_members import own_call_id, own_entry, own_payout
 from ledger.service.reads.paging import checked
 from ledger.service.reads.payout_sources import sources_of
-from ledger.store.entries import read_entries, read_entry
+from ledger.store.entries import read_entries, read_events
 from ledger.store.schema import entries, movements
 from ledger.wire.access import NOBODY
 from ledger.wire.codec import decode, decode_event, encode
@@ -16,7 +16,6 @@ from ledger.wire.errors import RefusedError, invalid_field
 from ledger.wire.methods import MAX_PAGE
 from statemachine.basics import fields
 from statemachine.model.bank_values import place_of
-from statemachine.model.events import Event
 from statemachine.model.refusals import Refusal
 from statemachine.state import State
 from statemachine.words import explain as words
@@ -28,16 +27,16 @@ def explain(view: LogView, request: pb.ExplainRequest) -> pb.ExplainResponse:
         call_id = own_call_id(scope, request)
         call = view.ask(lambda state: state.call(call_id))
         position = call.entry_position
-        found = [words.explain_call(_events(view, position), call_id, scope.member_ids)]
+        found = [words.explain_call(read_events(view.reader, position), call_id, scope.member_ids)]
     elif subject == "collection_id":
         scope.require(NOBODY)
         key = checked(request, "collection_id", fields.code)
         position = view.ask(lambda state: state.collection(key)).entry_position
-        found = words.explain_collection(_events(view, position), key)
+        found = words.explain_collection(read_events(view.reader, position), key)
     elif subject == "family_issued_member_id":
         scope.require(member_id := checked(request, subject, fields.identifier))
         position = view.ask(lambda state: _latest_charge(state, member_id))
-        found = words.explain_events(_events(view, position))
+        found = words.explain_events(read_events(view.reader, position))
     elif subject == "line_id":
         scope.require(NOBODY)
         return _explain_line(view, checked(request, "line_id", fields.code))
@@ -60,18 +59,16 @@ def explain(view: LogView, request: pb.ExplainRequest) -> pb.ExplainResponse:
     return pb.ExplainResponse(entry_position=position, explanations=map(encode, found))
 
 
-def _events(view: LogView, position: int) -> list[Event]:
-    return [decode_event(event) for event in read_entry(view.reader, position)[0].events]
-
-
 def _explain_line(view: LogView, line_id: str) -> pb.ExplainResponse:
     if re.fullmatch(r"LINE-\d{1,15}-\d{1,9}", line_id, re.ASCII):
         position, _ = place_of(line_id)
-        if position < view.size and (found := words.explain_line(_events(view, position), line_id)):
+        if position < view.size and (
+            found := words.explain_line(read_events(view.reader, position), line_id)
+        ):
             later = {
                 at: step
                 for at in _later_mentions(view, line_id, position)
-                if (step := words.explain_later(_events(view, at), line_id, at))
+                if (step := words.explain_later(read_events(view.reader, at), line_id, at))
             }
             explanations = map(encode, (found, *later.values()))
             return pb.ExplainResponse(
