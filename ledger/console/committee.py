@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 from flask import abort, render_template
@@ -13,6 +14,7 @@ from ledger.console.pages import pages, takes
 from ledger.console.traces import touched
 from ledger.console.viewer import viewer
 from ledger.reports.lists import sheet_of
+from ledger.reports.policies import versions
 from ledger.reports.proposals import add_results, approval_of
 from ledger.wire.codec import decode
 from statemachine.model.policy import LATEST_EDITION, Policy
@@ -77,19 +79,10 @@ def policy() -> str:
 
 
 def _changes() -> Iterator[Change]:
-    """Only an approval changes the policy, and its entry holds the whole of the new one."""
-    client = viewer().client
-    old = decode(Policy, client.get_entry(entry_position=0).entry.events[0].ledger_created.policy)
-    for stored in client.list_entries(command="approve_override", as_of=viewer().as_of):
-        events = {x.WhichOneof("kind"): x for x in pb.Entry.FromString(stored.data).events}
-        if "policy_changed" in events:
-            new = decode(Policy, events["policy_changed"].policy_changed.policy)
-            figures = [
-                (meaning, figure(old, name), figure(new, name))
-                for name, meaning in MEANINGS.items()
-                if getattr(old, name) != getattr(new, name)
-            ]
-            yield Change(
-                stored.position, events["proposal_changed"].proposal_changed.proposal, figures
-            )
-            old = new
+    for old, new in pairwise(versions(viewer().client, viewer().as_of)):
+        figures = [
+            (meaning, figure(old.policy, name), figure(new.policy, name))
+            for name, meaning in MEANINGS.items()
+            if getattr(old.policy, name) != getattr(new.policy, name)
+        ]
+        yield Change(new.entry_position, new.proposal, figures)

@@ -7,9 +7,9 @@ from decimal import Decimal
 
 from ledger import api as pb
 from ledger.client import Client
+from ledger.reports.policies import versions
 from ledger.reports.spreadsheets import Report, Row
 from ledger.reports.statements import kind_of
-from ledger.wire.codec import decode
 from statemachine.basics.money import WHOLE_BPS, divide_up
 from statemachine.model.policy import Policy
 
@@ -21,12 +21,13 @@ _COLUMNS = (
 
 
 def report(client: Client, first: date, last: date, every_party: bool) -> Report:
-    ledger, (positions, policies) = kind_of(client), _policies(client)
+    ledger, history = kind_of(client), list(versions(client))
+    positions = [version.entry_position for version in history]
     days = sorted(client.list_stress_days(), key=lambda day: day.business_date)
 
     def rows() -> Iterator[Row]:
         for day in (x for x in days if str(first) <= x.business_date <= str(last)):
-            policy = policies[bisect_right(positions, day.entry_position) - 1]
+            policy = history[bisect_right(positions, day.entry_position) - 1].policy
             largest = pb.Draw(party_id=day.largest_party_id, amount_cents=day.largest_draw_cents)
             for draw in (every_party and _draws(client, day)) or [largest]:
                 yield {
@@ -60,13 +61,3 @@ def _draws(client: Client, day: pb.StressDay) -> list[pb.Draw]:
     """Every party's, if the day was monitored."""
     events = client.get_entry(entry_position=day.entry_position).entry.events
     return [draw for event in events for draw in event.stress_report_recorded.draws]
-
-
-def _policies(client: Client) -> tuple[list[int], list[Policy]]:
-    """Each policy that there has been, and the entry that brought it."""
-    found = {0: client.get_policy(as_of=pb.AsOf(entry_position=0)).policy}
-    for stored in client.list_entries(command="approve_override"):
-        for event in pb.Entry.FromString(stored.data).events:
-            if event.HasField("policy_changed"):
-                found[stored.position] = event.policy_changed.policy
-    return list(found), [decode(Policy, policy) for policy in found.values()]
