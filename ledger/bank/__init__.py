@@ -1,1 +1,1 @@
-"""Bank statements in: camt, BAI2 and MT940. The matching is a rule."""
+"""The bank's files: camt, BAI2 and MT940 in, and pain.001 out. The matching is a rule."""

@@ -1,4 +1,4 @@
-"""Withdrawn and cancelled calls, which a server keeps only in the log."""
+"""Finished calls, which a server keeps only in the log."""
 
 from collections.abc import Collection, Mapping
 
@@ -33,7 +33,7 @@ class Archive:
         with self._reopen() as reader:
             for position in sorted(reader.endings_of([call_id], size), reverse=True):
                 if call_id in (calls := self._calls_at(reader, position)):
-                    break  # not always the last: a payout that is recovered leaves its call alone
+                    break  # not always the last: a recovery from the fund leaves its call alone
         return _finished(calls, call_id, size)
 
     def _calls_at(self, reader: Reader, position: int) -> dict[str, pb.Call]:

@@ -1565,7 +1565,7 @@ class GetPayoutResponse(_message.Message):
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """While it waits for approval, what approving it would warn of."""
+        """Until it is sent, what approving it or sending it would warn of."""
 
     def __init__(
         self,

@@ -170,8 +170,8 @@ def _let_go(state: State, line_id: str) -> None:
 
 
 def _paying_keys(held: HeldLine) -> set[tuple[str, str, str]]:
-    payees = {(x.member_id, x.call_id) for x in held.bookings if x.direction is Direction.CREDIT}
-    return {(key, *payee) for told in held.tellings for key in told.ids for payee in payees}
+    paid = {(x.member_id, x.call_id) for x in held.bookings if x.direction is Direction.CREDIT}
+    return {(key, *whose) for told in held.tellings for key in told.ids for whose in paid}
 
 
 def _let_old_lines_go(state: State, account_id: str) -> None:

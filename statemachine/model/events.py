@@ -310,6 +310,8 @@ class SurplusReturned(AccountEvent):
 
 
 class PayoutRecovered(AccountEvent):
+    """What a reversed deposit takes from the fund balance. It concerns no `Payout`."""
+
     payment_position: int
     part: str
     call_id: str

@@ -9,7 +9,7 @@ LATEST_EDITION = 3
 
 _MILLION_CENTS = 100_000_000
 
-Share = Annotated[int, between(0, WHOLE_BPS, percent)]
+Weight = Annotated[int, between(0, WHOLE_BPS, percent)]
 Multiple = Annotated[int, between(0, 10 * WHOLE_BPS, percent)]
 Days = Annotated[int, between(1, 15)]
 
@@ -29,9 +29,9 @@ class Policy(Value):
     lookback_months: Annotated[int, between(1, 36)] = 3
     prudential_margin_cents: Cents = 1_800 * _MILLION_CENTS
     fixed_contribution_cents: Cents = 15_000_000
-    total_risk_weight_bps: Share = 3_500
-    open_interest_weight_bps: Share = 5_000
-    volume_weight_bps: Share = 1_500
+    total_risk_weight_bps: Weight = 3_500
+    open_interest_weight_bps: Weight = 5_000
+    volume_weight_bps: Weight = 1_500
     collection_due_days: Days = 5
     rating_5_fixed_income_bps: Annotated[int, between(4_000, WHOLE_BPS, percent)] = 4_000
     rating_5_equity_bps: Annotated[int, between(5_000, WHOLE_BPS, percent)] = 5_000

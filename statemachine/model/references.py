@@ -20,7 +20,7 @@ from statemachine.model.values import Account
 _LETTERS = {Account.CLEARING_FUND: "F", Account.FAMILY_ISSUED: "S"}
 _ACCOUNTS = {letter: account for account, letter in _LETTERS.items()}
 _QUOTED = re.compile(r"(?=(RF\d\d(?:[CFS][A-Z2-7]{8}\d{7}|W\d{15})))", re.ASCII)
-CUT_LENGTH = 16  # what Fedwire's field for the beneficiary's reference keeps
+# The first 16 characters, which are what Fedwire's field for the beneficiary's reference keeps.
 _CUT = re.compile(r"(?=(RF\d\d(?:[CFS][A-Z2-7]{8}\d{3}|W\d{11})))", re.ASCII)
 _NUMBER = re.compile(r"-(\d+)", re.ASCII)
 _GOES_ON = re.compile(r"[^\W_]|[-.,]\d")

@@ -17,7 +17,7 @@ def notify(
     amount_cents: int = 0,
     due_time: datetime | None = None,
 ) -> NoticeIssued:
-    """`to` is a member's id, the Risk Committee or the regulators."""
+    """`to` is a member's id, or any other recipient."""
     recipient, member_id = (Recipient.MEMBER, to) if isinstance(to, str) else (to, "")
     number, position = state.head.notice_count + 1, state.stamp.position
     return NoticeIssued(

@@ -24,7 +24,7 @@ class Margin(Value):
     released_on_calls_cents: int = 0
     awaited_count: int = 0  # open calls that are not yet overdue
     overdue_count: int = 0
-    spent_count: int = 0  # this many of its oldest calls are withdrawn or cancelled
+    spent_count: int = 0  # this many of its oldest calls are finished
 
 
 class Calls(Table[str, Call]):
@@ -118,5 +118,6 @@ def member_of(call_id: str) -> str:
     return call_id.rpartition("-")[0]
 
 
-def number_of(call_id: str) -> int:
-    return int(call_id.rpartition("-")[2])
+def number_of(key: str) -> int:
+    """In the id of a call, a collection, a proposal or a payout."""
+    return int(key.rpartition("-")[2])

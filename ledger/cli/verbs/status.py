@@ -41,14 +41,14 @@ def status(
     if session.as_json:
         print_json(to_json(reply))
     else:
-        show_status(reply)
+        _show_status(reply)
     is_late = reply.overdue_count or _sizing_is_late(reply)
     is_wrong = reply.deficit_count or reply.clock_problem or has_fault(reply.reconciliation)
     if check and (is_late or reply.missing_report_count or is_wrong or reply.default_actions):
         raise typer.Exit(NEEDS_ATTENTION)
 
 
-def show_status(reply: pb.GetStatusResponse) -> None:
+def _show_status(reply: pb.GetStatusResponse) -> None:
     print(f"{'Simulated' if reply.simulated else 'Live'} ledger, at {when(reply.now_time)}")
     if reply.clock_problem:
         print(f"CLOCK: {reply.clock_problem}")
