@@ -85,7 +85,9 @@ def ask(question: Question) -> ResponseReturnValue:
             raise
         return question.choose(error.description or ""), 400
     if request.method == "POST":
-        return _confirm(question)
+        # Else a double click could book between a preview and its words, and so change them.
+        with viewer().session.confirming:
+            return _confirm(question)
     if not (request_id := request.args.get("form")):
         # The id is in the address, so that Back and Reload come to the same form.
         return redirect(here(form=f"console-{secrets.token_hex(16)}"))

@@ -22,6 +22,7 @@ class Session:
     csrf: str = field(default_factory=lambda: secrets.token_urlsafe(32))
     done: dict[int, Done] = field(default_factory=dict)  # by entry
     sent: deque[str] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))  # request ids
+    confirming: Lock = field(default_factory=Lock)  # one form at a time
 
     def remember(self, position: int, done: Done) -> None:
         """For the page that says what was done. A repeat keeps the first answer's words."""

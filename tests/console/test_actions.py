@@ -1,5 +1,5 @@
 import re
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -99,6 +99,30 @@ def test_part_of_a_line_is_allocated_once_however_often_the_form_is_sent(page, s
     assert (set(landed), f"{line} is allocated" in text(page)) == ({page.url}, True)
     paid = site.admin.get_call(call_id="ABC-1").call.paid_cents
     assert (paid, entries(site)) == (usd("2m"), before + 1)
+
+
+def test_a_double_click_that_overtakes_the_first_is_told_that_it_is_done(site):
+    line, before = suspend(site, "9m", "W-TWICE"), entries(site)
+    client, twins = site.client(site.bob), []
+    web = create_app(lambda _: client, "session", allow_actions=True).test_client()
+    web.post("/sign-in", data={"token": site.bob})
+    shown = opened(web, f"/suspense/{line}/allocate?member_id=GHI1&amount=2m")
+    send = partial(web.post, shown.request.url, data=form(shown))
+
+    with ThreadPoolExecutor(1) as pool:
+
+        def list_suspense(read=client.list_suspense, **fields):
+            """The first click has its preview, and has yet to read the line."""
+            client.list_suspense = read
+            twins.append(pool.submit(send))
+            wait(twins, timeout=0.5)
+            return read(**fields)
+
+        client.list_suspense = list_suspense
+        first = send()
+    assert first.location == f"/done/{before}"
+    assert twins[0].result().location == f"/done/{before}"
+    assert entries(site) == before + 1
 
 
 def test_a_form_from_another_origin_is_refused_even_with_the_right_fields(page, site, tmp_path):
