@@ -9,6 +9,7 @@ from statemachine.basics.money import dollars
 from statemachine.model import commands as c
 from statemachine.model import events as e
 from statemachine.model.values import Account, Principal
+from statemachine.rules.bank.bank_accounts import find_account
 from statemachine.state import State
 from statemachine.words.payees import describe_payee
 from statemachine.words.phrases import some_of
@@ -115,9 +116,9 @@ def _of_the_override(state: State, override: c.Override) -> Figures:
             return _of_lines(state, line_id, other_line_id)
         case c.ReverseWriteOff():
             return _of_house_money(state)
-        case c.RestateBankBalance(account_id) if account := state.bank_accounts.get(account_id):
+        case c.RestateBankBalance(account_id) if account := find_account(state, account_id):
             closed = f"{dollars(account.closing_cents)} on {account.statement_date}"
-            return {f"Closing balance of account {account_id}": closed}
+            return {f"Closing balance of account {account.account_id}": closed}
         case c.RemoveClosure(day, banks_only):
             calendar, who = state.calendar, "The Federal Reserve" if banks_only else "The NYSE"
             closures = calendar.bank_closures if banks_only else calendar.exchange_closures

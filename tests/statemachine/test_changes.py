@@ -161,6 +161,14 @@ def test_each_kind_gives_old_and_new_and_a_consequence(kind):
     assert advice.changes == trial.changes
 
 
+def test_a_restated_balance_gives_old_and_new_however_its_account_is_spelled():
+    banked(world := World())
+    key = world.propose(c.RestateBankBalance(f"00{ACCOUNT}", DAY, M))
+    (change,) = try_approval(world.state, key, world.state.now).changes
+    assert change.subject == f"Closing balance of account {ACCOUNT}"
+    assert change.after == "$1,000,000.00 on 2014-11-03"
+
+
 def test_a_new_edition_says_that_it_is_for_good_and_what_it_alone_brings():
     world = World(edition=2)
     key = world.propose(c.ChangePolicy(Policy(edition=3), ("edition",)))
