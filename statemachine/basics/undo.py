@@ -7,6 +7,7 @@ back, in time proportional to the change and not to the ledger.
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any, TypeVar
+from weakref import WeakMethod
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -69,9 +70,10 @@ class Watched(Table[K, V]):
 
     def __init__(self, journal: Journal, tell: Callable[[V], None]) -> None:
         super().__init__(journal)
-        self._tell = tell
+        self._tell = WeakMethod(tell)  # or the two would make a cycle, and be freed late
 
     def restore(self, key: K, value: V | None) -> None:
         assert value is not None
         self[key] = value
-        self._tell(value)
+        if tell := self._tell():
+            tell(value)

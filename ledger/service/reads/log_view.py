@@ -44,9 +44,12 @@ class PastStates:
     ) -> State:
         """A state of its own, which `alter` changes once. `how` tells such changes apart."""
         with self._lock:  # one at a time, which also bounds the memory
-            if not (state := self._states.pop((size, how), None)):
+            state = self._states.pop((size, how), None)
+            self._states = dict(list(self._states.items())[-1:])
+            if not state:
                 alter(state := log.load(reader, size, self._give_way)[0])
-            self._states = {**dict(list(self._states.items())[-1:]), (size, how): state}
+                state.keep()  # the means to undo is a cycle, which would outlive the state
+            self._states[size, how] = state
             return state
 
     def _give_way(self) -> None:
