@@ -12,6 +12,7 @@ from itertools import count
 from statistics import median
 
 from ledger import api as pb
+from ledger.wire.tokens import hash_token, new_token
 from statemachine.basics.calendar import at_hour
 from tests.benchmark.bench import peak_megabytes, run, timed
 from tests.support.lifelike import START, Lifelike
@@ -19,6 +20,7 @@ from tests.support.server import COMMAND
 from tests.support.world import calendar, usd
 
 _FIRST_YEAR = int(START[:4])
+_APPROVER_TOKEN = "approver.token"
 
 
 def decades(bench):
@@ -101,9 +103,7 @@ class _Aged:
     def notice(self, readers):
         """From sending the day's report until the called member's watch has the notice."""
         stop = threading.Event()
-        token = self.server.add_principal(
-            f"reader-{readers}", "member", member_ids=[self._alone[-1]]
-        )
+        token = self._member_token(f"reader-{readers}")
 
         def keep_reading(client):
             while not stop.is_set():
@@ -118,6 +118,15 @@ class _Aged:
             for reader in reading:
                 reader.result()
         return median(seconds)
+
+    def _member_token(self, name):
+        """The ledger is under dual control, so a grant takes two."""
+        token, approver = new_token(), (self.server.data / _APPROVER_TOKEN).read_text()
+        grant = {"name": name, "roles": [pb.ROLE_MEMBER], "member_ids": [self._alone[-1]]}
+        override = {"add_principal": {"token_hash": hash_token(token), **grant}}
+        proposal = self.client.propose_override(override=override, reason="A reader").proposal
+        self.server.client(approver).approve_override(proposal_id=proposal.proposal_id)
+        return token
 
     def _time_notice(self, pool, member_id):
         report = self._report([member_id])
@@ -166,8 +175,9 @@ def _kept(bench, years):
 
 def _build(bench):
     server = bench.ledger("building", database=None, simulate=START).start()
-    approver = server.client(server.add_principal("approver", "committee"))
-    house = Lifelike(server.client(), approver, bench.options.members, in_full=True)
+    token = server.add_principal("approver", "committee")
+    (server.data / _APPROVER_TOKEN).write_text(token)
+    house = Lifelike(server.client(), server.client(token), bench.options.members, in_full=True)
     for years in sorted({1, bench.options.years}):
         house.run_until(_FIRST_YEAR + years)
         server.stop()
