@@ -13,7 +13,7 @@ from statemachine.basics.undo import Table
 from statemachine.state import State
 from statemachine.state.payments import FORGOTTEN
 
-LAYOUT = 12  # raise it when State or a value in it changes; snapshots of another layout are ignored
+LAYOUT = 13  # raise it when State or a value in it changes; snapshots of another layout are ignored
 MIN_INTERVAL = 10_000
 MIN_INTERVAL_BYTES = 2_000_000
 
@@ -28,8 +28,7 @@ def is_due(state: State, last_size: int, unsaved_bytes: int) -> bool:
 
 
 def dump(state: State, last_hash: bytes) -> bytes:
-    tables = {name: list(table.items()) for name, table in _saved(state).items()}
-    return zlib.compress(msgspec.msgpack.encode((last_hash, tables)), level=1)
+    return zlib.compress(msgspec.msgpack.encode((last_hash, _saved(state))), level=1)
 
 
 def load(data: bytes) -> tuple[State, bytes]:
@@ -43,7 +42,7 @@ def load(data: bytes) -> tuple[State, bytes]:
                 vars(table).get("__orig_class__") or vars(type(table))["__orig_bases__"][0]
             )
             key, value = hints if len(hints) == 2 else (*hints, type(state.now))
-            rows: Any = list[tuple[key, value]]  # type: ignore[valid-type]
+            rows: Any = dict[key, value]  # type: ignore[valid-type]
             table.update(msgspec.msgpack.decode(raw[name], type=rows))
         state.heads.restore(0, state.heads[0])
         state.stamps.restore(0, state.stamps[0])
