@@ -1,6 +1,7 @@
 """Wires the server together, runs it, and drains it."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -72,6 +73,7 @@ async def _run(settings: Settings, database: Database) -> None:
     committer = _open(settings, database, clock)
     head = committer.state.head
     database.start_serving()
+    gc.freeze()  # or a search for cycles would pause a write to walk every imported module
 
     requests = RequestQueue(committer)
     handlers = Handlers(requests, database, committer.signer)
