@@ -1,7 +1,7 @@
 """A member's statement for a month, as one page of HTML that is fit to print and send."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from functools import cache
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from ledger.reports.html import configure
 from ledger.reports.labels import label
 from ledger.reports.months import Month, in_words, is_used
 from ledger.wire.errors import AuditError, RefusedError, SetupError
-from statemachine.basics.calendar import add_months, first_of
+from statemachine.basics.calendar import first_of, last_of
 
 _TITLES = {
     pb.ACCOUNT_CLEARING_FUND: "Clearing fund",
@@ -75,7 +75,7 @@ def page(month: Month, ledger: pb.GetLedgerResponse, member_id: str) -> str:
         state=month.state,
         month=in_words(month.state.month),
         first=first_of(month.state.month),
-        last=first_of(add_months(month.state.month, 1)) - timedelta(1),
+        last=last_of(month.state.month),
         accounts=[x for x in accounts if is_used(x.summary) or x is accounts[0]],
         standing=standing,
         bar=margin.reasons[-1] if standing.position.barred_cents else "",

@@ -45,6 +45,10 @@ def first_of(month: str) -> date:
     return date.fromisoformat(f"{month}-01")
 
 
+def last_of(month: str) -> date:
+    return first_of(add_months(month, 1)) - _DAY
+
+
 @lru_cache(maxsize=256)
 def add_months(month: str, count: int) -> str:
     year, index = divmod(int(month[:4]) * 12 + int(month[5:]) - 1 + count, 12)
@@ -53,7 +57,7 @@ def add_months(month: str, count: int) -> str:
 
 @lru_cache(maxsize=256)
 def days_in(month: str) -> int:
-    return (first_of(add_months(month, 1)) - first_of(month)).days
+    return last_of(month).day
 
 
 class DeadlinePolicy(Protocol):

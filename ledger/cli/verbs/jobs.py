@@ -10,7 +10,7 @@ import tempfile
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,7 +22,7 @@ from ledger.cli.exit_codes import FAULT_FOUND, NEEDS_ATTENTION
 from ledger.cli.help import Daily, Job
 from ledger.cli.shared import options
 from ledger.reports.tables import one_line
-from statemachine.basics.calendar import add_months, chicago_date, first_of, month_of
+from statemachine.basics.calendar import add_months, chicago_date, last_of, month_of
 
 _TOKEN = "MARGIN_LEDGER_TOKEN"
 _INTERRUPTED = 128 + signal.SIGINT
@@ -136,7 +136,7 @@ def month_end(
     place = _place(server, data)
     state = _ask("month", "show", month or _last_month(place), *place)
     month, coded = state["month"], [f"--chart={chart}"] if chart else []
-    last_day = str(first_of(add_months(month, 1)) - timedelta(1))
+    last_day = str(last_of(month))
     with _unfinished(Path(folder)) as work:
         if not state["closed"]:
             _require_nothing_in_the_way(state, last_day, place)
