@@ -11,6 +11,7 @@ from ledger.console import effects
 from ledger.console.asking import BOTH, Question, actions, amount, ask, proposing, require_role
 from ledger.console.effects import Link
 from ledger.console.pages import POSITION
+from ledger.console.treasury import find_in_suspense
 from ledger.console.viewer import argument, link, number, viewer
 from ledger.imports.typed_values import parse_enum
 from ledger.wire.codec import decode
@@ -114,8 +115,7 @@ def _is_given(*names: str) -> bool:
 
 
 def _waiting(line_id: str) -> pb.SuspenseItem:
-    waiting = viewer().client.list_suspense(search=line_id)
-    if not (item := next((x for x in waiting if x.line.line_id == line_id.upper()), None)):
+    if not (item := find_in_suspense(line_id)):
         abort(404, f"{line_id} is not in suspense.")
     return item
 

@@ -59,12 +59,16 @@ def line(line_id: str) -> str:
         field for event in events for _, body in event.ListFields() for field in body.ListFields()
     )
     lines = (value for _, value in fields if isinstance(value, pb.BankLine))
-    waiting = client.list_suspense(search=key, as_of=as_of)
     return render_template(
         "line.html",
         line_id=key,
         line=next((found for found in lines if found.line_id == key), None),
-        waiting=next((item for item in waiting if item.line.line_id == key), None),
+        waiting=find_in_suspense(key),
         explained=explained,
         touched=touched_by_line(key, [explained.entry_position, *explained.later_positions]),
     )
+
+
+def find_in_suspense(line_id: str) -> pb.SuspenseItem | None:
+    found = viewer().client.list_suspense(search=line_id, as_of=viewer().as_of)
+    return next((item for item in found if item.line.line_id == line_id.upper()), None)
